@@ -1,0 +1,1 @@
+"""The catalogue's modules, written by ``make generated``."""

@@ -1,0 +1,1 @@
+"""Higher-order likelihood inference, compiled from symbols."""
