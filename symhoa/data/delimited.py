@@ -1,9 +1,8 @@
 """Reading CSV and its relatives."""
 
 import csv
-from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -20,9 +19,8 @@ def read_delimited(text: str, name: str, delimiter: str | None, decimal: str | N
     if not sample:
         raise DataError(f"There is nothing in {name}. Check that the data were saved.")
     stated = declared if delimiter is None else dialect.check_delimiter(delimiter)
-    return _Parser(lines, name, stated or dialect.find_delimiter(sample, decimal, name)).grid(
-        decimal, stated is not None
-    )
+    parser = _Parser(lines, name, stated or dialect.find_delimiter(sample, decimal, name))
+    return parser.grid(decimal, stated is not None)
 
 
 class _Parser:
@@ -45,7 +43,7 @@ class _Parser:
             names = ["", *names]
             self.notes.append(f"Took the first field of each line{self.where} as a row name.")
         width = max(index for index, name in enumerate(names) if name.strip()) + 1
-        cells, numbers = self._body(start, width, len(names))
+        cells, numbers = self._plain_body(start, width) or self._body(start, width, len(names))
         columns = [cells[index::width] for index in range(width)]
         self._note_gaps(columns, numbers)
         marks = certain_marks(cell for row in body for cell in row.cells)
@@ -81,6 +79,19 @@ class _Parser:
         if self.delimiter == "," and all(cell.isdigit() for cell in last):
             return counted and (quoted or stated)
         return counted or quoted or not any(map(possible_marks, first))
+
+    def _plain_body(self, start: int, width: int) -> tuple[list[str], Sequence[int]] | None:
+        """Split the whole body at once, if it has no quotes, comments, gaps or ragged lines."""
+        lines, delimiter = self.lines[start:], self.delimiter
+        joined = delimiter.join(lines)
+        if delimiter == " " or '"' in joined or "#" in joined:
+            return None
+        if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
+            return None
+        cells = joined.split(delimiter)
+        if not all(map(str.strip, cells[::width])):
+            return None
+        return cells, range(start + 1, len(self.lines) + 1)
 
     def _body(self, start: int, width: int, full: int) -> tuple[list[str], list[int]]:
         """Return the cells, row after row, and each row's line. One flat list is the fastest."""
@@ -120,9 +131,13 @@ class _Parser:
         del row[width:]
         return True
 
-    def _note_gaps(self, columns: list[list[str]], numbers: list[int]) -> None:
+    def _note_gaps(self, columns: list[list[str]], numbers: Sequence[int]) -> None:
         """Point out lines that gave no row, where they may have been meant to."""
-        for index in np.flatnonzero(np.diff(numbers) > 1) + 1:
+        if not numbers or numbers[-1] - numbers[0] < len(numbers):
+            return
+        if len(columns) == 1:
+            self.notes.append(f"Skipped the empty lines{self.where}, which may be missing values.")
+        for index in map(int, np.flatnonzero(np.diff(numbers) > 1) + 1):
             cells = [column[index] for column in columns]
             if any("\n" in cell and cell.count(self.delimiter) >= len(cells) - 1 for cell in cells):
                 self.notes.append(
@@ -131,7 +146,7 @@ class _Parser:
                 )
                 return
 
-    def _broken(self, line: int, error: Any) -> DataError:
+    def _broken(self, line: int, error: csv.Error) -> DataError:
         return DataError(
             f"Cannot read line {line}{self.where}, {quote(self.lines[line - 1])}: {error}. "
             "Check that each opening quote has its closing one, or name the separator with "

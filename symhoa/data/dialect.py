@@ -22,6 +22,8 @@ _NAMED |= {"comma": ",", "semicolon": ";", "pipe": "|"}
 def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]:
     """Return a file's text, and a note if its code page had to be assumed."""
     chosen = encoding or detect_encoding(raw)
+    if not encoding and chosen == "cp1252" and _is_damaged_utf8(raw):
+        chosen = "utf-8"
     try:
         text = raw.decode(chosen)
     except LookupError:
@@ -46,6 +48,12 @@ def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]
         f"Read {name} as Windows-1252, since it is not UTF-8. If names or levels look wrong, "
         f"name its encoding with {_ENCODING_OPTION}."
     ]
+
+
+def _is_damaged_utf8(raw: bytes) -> bool:
+    """Whether most of the unusual characters are sound UTF-8, which a code page would garble."""
+    text = raw.decode(errors="replace")
+    return 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore"))
 
 
 def split_lines(text: str) -> tuple[list[str], str | None]:

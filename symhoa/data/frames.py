@@ -69,7 +69,7 @@ def _plain_array(column: Any) -> np.ndarray:
     except ValueError:
         return np.fromiter(column, object)
     # NumPy would turn the numbers in a mixed list into text.
-    return np.array(column, dtype=object) if array.dtype.kind == "U" else array
+    return np.array(column, dtype=object) if array.dtype.kind in "Uc" else array
 
 
 def _from_pandas(column: Any) -> np.ndarray | Coded:

@@ -12,7 +12,7 @@ SAMPLE = 200
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|totale|sum|summe|gesamt|somme|suma):?", re.I)
 _SUMMARY = re.compile(r"(mean|average|avg|median|sd|std\.? ?dev\.?|stdev|mittelwert):?", re.I)
-_SPOILT_NUMBER = re.compile(r"[<>~≈]? ?[-+]?[\d.,]+ ?\W?|.*(?<!\S)\d+[.,]\d+.*")
+_SPOILT_NUMBER = re.compile(r"[<>~≈]? ?[-+]?[\d.,]+ ?\W?|\S+ \d+[.,]\d+|\d+[.,]\d+ ?\S+")
 
 
 class Row(NamedTuple):
@@ -103,6 +103,16 @@ def _merit(rows: Sequence[Row], index: int, used: set[int]) -> tuple[int, bool, 
     names = [c for c in cells if c and not possible_marks(c) and not _is_spoilt(c)]
     after_gap = index > 0 and row.line > rows[index - 1].line + 1
     return min(len(names), len(used)), not cells[0].startswith("#"), after_gap, -index
+
+
+def drop_rule(grid: Grid) -> Grid:
+    """Drop a row of dashes under the header, which underlines it or says there are no units."""
+    first = "".join("".join(column[:1]).strip() for column in grid.columns)
+    if grid.names is None or set(first) != {"-"}:
+        return grid
+    note = f"Skipped the dashes in {grid.unit} {grid.lines[0]}{grid.where}."
+    columns = [column[1:] for column in grid.columns]
+    return grid._replace(columns=columns, lines=grid.lines[1:], notes=[*grid.notes, note])
 
 
 def refuse_totals(grid: Grid) -> None:

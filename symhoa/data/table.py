@@ -16,7 +16,7 @@ from symhoa.data.column import Column
 from symhoa.data.delimited import read_delimited
 from symhoa.data.dialect import decode
 from symhoa.data.frames import split_columns, unwrap
-from symhoa.data.layout import Grid, refuse_totals
+from symhoa.data.layout import Grid, drop_rule, refuse_totals
 from symhoa.errors import DataError, listing, quote, suggest
 
 if TYPE_CHECKING:
@@ -137,7 +137,9 @@ class Table:
         if self.anonymous:
             return "They are one column with no name; give it a header."
         advice = suggest(name, self.names)
-        if self._grid and len(self.names) == 1 and _fold(name) in _fold(self.names[0]):
+        if self._grid and self._grid.unit == "row":
+            advice += " To read another sheet, use sheet= (--sheet on the command line)."
+        elif self._grid and len(self.names) == 1 and _fold(name) in _fold(self.names[0]):
             advice += (
                 " If the header holds several names, give their separator with delimiter= "
                 "(--delimiter on the command line)."
@@ -208,6 +210,7 @@ def read_table(
         text, notes = (content, []) if isinstance(content, str) else decode(content, encoding, name)
         grid = read_delimited(text, name, delimiter, decimal)
         grid.notes[:0] = notes
+    grid = drop_rule(grid)
     if not grid.lines:
         header = listing(quote(name.strip()) for name in grid.names or ())
         raise DataError(f"There are no data in {name} below the header ({header}).")

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from symhoa.data.cells import Style, as_text
+from symhoa.data.cells import Style, as_text, possible_marks
 from symhoa.data.layout import SAMPLE, Grid, Row, find_header, is_blank
 from symhoa.errors import DataError, SymhoaError, listing, quote, require, suggest
 
@@ -18,7 +18,7 @@ _OPTION = "sheet= (--sheet on the command line)"
 
 
 def read_workbook(raw: bytes, name: str, sheet: str | int | None, decimal: str | None) -> Grid:
-    """Return the named columns of cells in a sheet, by default the first with anything in it."""
+    """Return the named columns of cells in a sheet, by default the first with a table in it."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
@@ -53,12 +53,19 @@ def _load(
     with _open(raw, results=True) as book:
         titles = [page.title for page in book.worksheets]
         shown = [page.title for page in book.worksheets if page.sheet_state == "visible"]
+        filled: dict[str, list[Row]] = {}
         for title in shown if sheet is None else [_choose(titles, sheet, name)]:
             if rows := _rows(raw, book[title], decimal, name):
+                filled[title] = rows
+            # A sheet with no numbers is a cover, unless no other has any.
+            if len(rows) > 1 and any(any(map(possible_marks, row.cells)) for row in rows[:SAMPLE]):
                 break
         else:
-            raise DataError(f"There is nothing in {name}, or in the sheet chosen with {_OPTION}.")
-    others = [quote(other) for other in shown[shown.index(title) + 1 :]] if sheet is None else []
+            if not filled:
+                raise DataError(f"There is nothing in {name}, or in the sheet given as {_OPTION}.")
+            title, rows = next(iter(filled.items()))
+    unread = shown[shown.index(title) + 1 :] if sheet is None else []
+    others = [quote(other) for other in dict.fromkeys([*filled, *unread]) if other != title]
     note = f"Read sheet {quote(title)} of {name}. To read {listing(others)}, use {_OPTION}."
     return title, rows, [note] if others else []
 
