@@ -118,6 +118,9 @@ def _as_levels(value: np.ndarray | Coded) -> Coded:
         levels, codes = np.unique(value, return_inverse=True)
         value = Coded(codes, levels.tolist())
     # Whole numbers are labelled 2, not 2.0, whether or not their source held them as floats.
-    if all(isinstance(level, float) and level.is_integer() for level in value.levels):
-        return Coded(value.codes, [int(level) for level in value.levels])
-    return value
+    whole = np.array([isinstance(level, float) and level.is_integer() for level in value.levels])
+    if not whole[value.codes].all():
+        return value
+    return Coded(
+        value.codes, [int(v) if is_whole else v for v, is_whole in zip(value.levels, whole)]
+    )

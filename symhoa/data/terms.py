@@ -1,6 +1,7 @@
 """The algebra of terms, which formulaic does on stand-in names, within limits on its cost."""
 
 import functools
+import itertools
 from typing import Any
 
 from symhoa.errors import SpecError
@@ -8,6 +9,7 @@ from symhoa.errors import SpecError
 MAX_TERMS = 1_000
 MAX_ORDER = 8
 MAX_PRODUCTS = 30_000
+MAX_COMPARISONS = 100_000
 
 Term = tuple[int, ...]  # positions of factors; the intercept is empty
 CodedTerm = tuple[tuple[int, bool], ...]  # each with whether it loses a column
@@ -89,6 +91,7 @@ def code_terms(terms: tuple[Term, ...], spanning: frozenset[int]) -> tuple[Coded
     """
     if not spanning:
         return tuple(tuple((factor, False) for factor in term) for term in terms)
+    _limit_coding(terms, spanning)
     import pandas as pd
     from formulaic import Formula
 
@@ -103,3 +106,19 @@ def code_terms(terms: tuple[Term, ...], spanning: frozenset[int]) -> tuple[Coded
         for term in matrix.model_spec.structure
         for scoped in term.scoped_terms
     )
+
+
+def _limit_coding(terms: tuple[Term, ...], spanning: frozenset[int]) -> None:
+    """Bound formulaic's work, as it compares in pairs the margins that a term is first to span."""
+    seen: set[frozenset[int]] = set()
+    work = 0
+    for term in terms:
+        choices = [((factor,), ()) if factor in spanning else ((factor,),) for factor in term]
+        margins = {frozenset(itertools.chain(*parts)) for parts in itertools.product(*choices)}
+        work += len(margins - seen) ** 2
+        seen |= margins
+    if work > MAX_COMPARISONS:
+        raise SpecError(
+            "The formula has too many interactions of high order without their lower terms. "
+            "Combine their factors into one column."
+        )
