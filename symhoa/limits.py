@@ -16,6 +16,7 @@ EXPRESSION_SIZE = 20_000
 #: The size of a numeric exponent, and of a number inside a factorial.
 EXPONENT = 1000
 PARAMETERS = 30
+COLUMNS = 30
 NAMES = 500
 LAG = 1000
 DERIVATION_SECONDS = 30.0

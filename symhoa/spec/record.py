@@ -237,6 +237,8 @@ def _check_parameters(spec: Spec) -> None:
             f"parameters: {len(spec.parameters)} are over the limit of {limits.PARAMETERS}. "
             "Describe one observation, and add groups and covariates through formulas."
         )
+    if len(spec.response) + len(spec.covariates) > limits.COLUMNS:
+        raise SpecError(f"covariates: a spec can read {limits.COLUMNS} columns. Use formulas.")
     for name, domain in spec.parameters.items():
         if domain.discrete:
             raise SpecError(f'parameters.{name}: a parameter cannot be a count. Use "positive".')

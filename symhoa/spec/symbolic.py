@@ -64,7 +64,8 @@ class Symbolic:
 def make_symbol(name: str, domain: Domain = REAL) -> sp.Symbol:
     """A symbol whose assumptions say what its domain does."""
     if domain.discrete:
-        return sp.Symbol(name, integer=True, nonnegative=True)
+        # Not integer: SymPy would turn loggamma(y + 1) into log(gamma(y + 1)), which overflows.
+        return sp.Symbol(name, nonnegative=True)
     return sp.Symbol(name, positive=True) if domain.low >= 0 else sp.Symbol(name, real=True)
 
 

@@ -1,0 +1,121 @@
+"""Checking the arrays that a module is given, and packing those that it returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def checked_theta(theta: Any, names: Sequence[str]) -> list[Any]:
+    """Split ``theta`` into one array for each parameter."""
+    array = np.asarray(theta, dtype=float)
+    if array.shape[-1:] != (len(names),):
+        raise ValueError(
+            f"theta has shape {array.shape}, but its last axis must have length {len(names)}, "
+            f"for {', '.join(names)}."
+        )
+    return list(array) if array.ndim == 1 else [array[..., j] for j in range(len(names))]
+
+
+def checked_columns(data: Any, names: Sequence[str], theta: Sequence[Any]) -> dict[str, Any]:
+    """The named columns as float arrays of one length, whose leading axes suit ``theta``."""
+    columns = {}
+    for name in names:
+        try:
+            columns[name] = np.asarray(data[name], dtype=float)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise ValueError(f"data must map {name!r} to an array of numbers.") from error
+    shapes = {name: column.shape for name, column in columns.items()}
+    lengths = {shape[-1] for shape in shapes.values() if shape}
+    if len(lengths) != 1:
+        raise ValueError(f"The columns must have one length on their last axis: {shapes}.")
+    try:
+        np.broadcast_shapes(np.shape(theta[0]), *(shape[:-1] for shape in shapes.values()))
+    except ValueError:
+        raise ValueError(
+            f"The leading axes of theta, {np.shape(theta[0])}, do not broadcast with {shapes}."
+        ) from None
+    return {n: c if c.ndim else np.broadcast_to(c, tuple(lengths)) for n, c in columns.items()}
+
+
+def checked_constants(data: Any, defaults: Mapping[str, float]) -> dict[str, Any]:
+    """The constants that ``data`` gives, and the defaults of the others."""
+    constants = {}
+    for name, default in defaults.items():
+        value = np.asarray(data[name] if name in data else default, dtype=float)  # noqa: SIM401
+        if value.ndim:
+            raise ValueError(f"The constant {name!r} must be one number, not an array.")
+        constants[name] = value[()]
+    return constants
+
+
+def along_rows(values: Sequence[Any]) -> list[Any]:
+    """Give each array a last axis, so that it broadcasts against the rows."""
+    return [value[..., None] if np.ndim(value) else value for value in values]
+
+
+def common_shape(arrays: Sequence[Any]) -> tuple[int, ...]:
+    """The shape to which arrays broadcast."""
+    if len(arrays) <= 64:
+        return np.broadcast(*arrays).shape
+    return np.broadcast_shapes(*map(np.shape, arrays))
+
+
+def stacked(inputs: Sequence[Any], *entries: Any) -> Any:
+    """Stack entries, constant ones too, in the broadcast shape of ``inputs``."""
+    out = np.empty((len(entries), *common_shape(inputs)))
+    for k, entry in enumerate(entries):
+        out[k] = entry
+    return out
+
+
+def symmetric(upper: Any) -> Any:
+    """Symmetric matrices on the last axes, from a stack of their upper triangles by rows."""
+    p = math.isqrt(2 * len(upper))
+    place = np.zeros((p, p), dtype=int)
+    place[np.triu_indices(p)] = np.arange(len(upper))
+    return np.moveaxis(upper, 0, -1)[..., np.maximum(place, place.T)]
+
+
+def unpacked(jet: Any) -> tuple[Any, Any, Any]:
+    """Split a stack into a value, a gradient and a symmetric matrix."""
+    p = (math.isqrt(8 * len(jet) + 1) - 3) // 2
+    return jet[0], np.moveaxis(jet[1 : 1 + p], 0, -1), symmetric(jet[1 + p :])
+
+
+def impossible_where(outside: Any, jet: Any) -> Any:
+    """Outside the support the log-likelihood is -inf, and has no derivatives."""
+    if np.any(outside):
+        jet = np.where(outside, np.nan, jet)
+        jet[0] = np.where(outside, -np.inf, jet[0])
+    return jet
+
+
+def as_matrices(stack: Any, rows: int) -> Any:
+    """Matrices on the last axes, from a stack of their entries by rows."""
+    return stack.transpose(*range(1, stack.ndim), 0).reshape(*stack.shape[1:], rows, -1)
+
+
+def solved(matrix: Any, right: Any) -> Any:
+    """Solve a batch of linear systems; a singular one gives NaN, and spoils no other."""
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        usable = np.isfinite(np.linalg.slogdet(matrix)[1])[..., None, None]
+        safe = np.where(usable, matrix, np.eye(matrix.shape[-1]))
+        return np.where(usable, np.linalg.solve(safe, right), np.nan)
+
+
+def derivatives(
+    inputs: Sequence[Any], value: Any, gradient: Sequence[Any], hessian: Mapping[tuple[int, int], Any]
+) -> tuple[Any, Any, Any]:
+    """Arrays for a function of ``inputs``; ``hessian`` lists its nonzero upper entries."""
+    shape = common_shape([value, *inputs[:1]])
+    first = np.empty((*shape, len(gradient)))
+    second = np.zeros((*shape, len(gradient), len(gradient)))
+    for a, entry in enumerate(gradient):
+        first[..., a] = entry
+    for (a, b), entry in hessian.items():
+        second[..., a, b] = second[..., b, a] = entry
+    return value + np.zeros(shape), first, second

@@ -1,0 +1,35 @@
+"""Responses that depend on earlier ones."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def with_lags(columns: Mapping[str, Any], lags: Mapping[str, tuple[str, int]]) -> dict[str, Any]:
+    """Add a column for each lag, and leave out the first rows, on which the rest is conditional."""
+    skip = max(k for _, k in lags.values())
+    length = next(iter(columns.values())).shape[-1]
+    if length <= skip:
+        raise ValueError(f"A lag of {skip} needs more than {skip} rows, but there are {length}.")
+    lagged = {name: columns[y][..., skip - k : length - k] for name, (y, k) in lags.items()}
+    return {name: column[..., skip:] for name, column in columns.items()} | lagged
+
+
+def propagated(own: Any, carried: Any, sources: Sequence[tuple[Any, int]]) -> Any:
+    """Solve the triangular system V_t = own_t + Σ_j carried_tj V_source(t, j), row by row.
+
+    ``own`` has shape (..., n, d, p) and ``carried`` (..., n, d, J). Lag j has a pair in
+    ``sources``: the row that supplies it to each row, or -1 for one that is held fixed, and its
+    response. Returns V for each response, then for each lag: (..., n, d + J, p).
+    """
+    *batch, n, d, p = own.shape
+    own, carried = np.moveaxis(own, -3, 0), np.moveaxis(carried, -3, 0)
+    rows = np.stack([row for row, _ in sources], axis=-1)
+    responses = np.array([response for _, response in sources])
+    solved = np.zeros((n + 1, d, *batch, p))  # the last row serves the index -1
+    own, carried = np.moveaxis(own, -2, 1), np.moveaxis(carried, (-1, -2), (1, 2))[..., None]
+    for t in range(n):
+        solved[t] = own[t] + np.add.reduce(carried[t] * solved[rows[t], responses][:, None])
+    both = np.concatenate([solved[:n], solved[rows, responses]], axis=1)
+    return np.moveaxis(both, (0, 1), (-3, -2))

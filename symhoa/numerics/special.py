@@ -1,0 +1,149 @@
+"""Special functions that keep their accuracy in the tails and at removable singularities."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+def zero_times(factor: Any, other: Any) -> Any:
+    """A product that is 0 wherever ``factor`` is, as y log μ is at y = μ = 0."""
+    product = factor * other
+    return np.where(factor == 0, 0.0, product) if np.isnan(product).any() else product
+
+
+def expit(x: Any) -> Any:
+    """1/(1 + exp(-x)); an overflow gives the right limit."""
+    return 1 / (1 + np.exp(-x))
+
+
+def log_add_exp(a: Any, b: Any) -> Any:
+    """log(exp(a) + exp(b)), from routines that are faster than `np.logaddexp`."""
+    larger = np.maximum(a, b)
+    # fmin turns the NaN of two equal infinities into 0.
+    return larger + np.log1p(np.exp(np.fmin(np.minimum(a, b) - larger, 0.0)))
+
+
+def log1m_exp(x: Any) -> Any:
+    """log(1 - exp(x)) for x <= 0."""
+    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def lambert_w(x: Any) -> Any:
+    """The principal branch, and NaN where it is complex."""
+    w = special.lambertw(x)
+    return np.where(w.imag == 0, w.real, np.nan)
+
+
+def log1p_over(a: Any, z: Any, order: int) -> list[Any]:
+    """log(1 + a z)/a and its derivatives in a, up to ``order``."""
+    x = a * z
+    numerators = [np.log1p(x)]
+    if order:
+        numerators.append(z / (1 + x))
+    for k in range(1, order):
+        numerators.append(-k * numerators[k] * numerators[1])
+    series = [(-1) ** j * math.perm(j, order) / (j + 1) for j in range(order, order + 13)]
+    return over(numerators, a, z, np.abs(x) < 1 / 24, series)
+
+
+def expm1_over(a: Any, z: Any, order: int) -> list[Any]:
+    """(exp(a z) - 1)/a and its derivatives in a, up to ``order``."""
+    x = a * z
+    numerators = [np.expm1(x)]
+    for k in range(order):
+        numerators.append(z * (numerators[k] if k else np.exp(x)))
+    series = [1 / (math.factorial(j) * (j + order + 1)) for j in range(9)]
+    return over(numerators, a, z, np.abs(x) < 1 / 16, series)
+
+
+def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) -> list[Any]:
+    """The derivatives Q_k of N/a from those of N, by a Q_k + k Q_(k-1) = N_k.
+
+    Upwards this cancels where a z is ``near`` 0. There the highest derivative comes from its
+    ``series`` in a z, and the recurrence runs downwards.
+    """
+    inverse = np.divide(1.0, a)
+    quotients = [np.asarray(numerators[0] * inverse)]
+    for k, numerator in enumerate(numerators[1:], 1):
+        lower = quotients[-1] if k == 1 else k * quotients[-1]
+        quotients.append(np.asarray((numerator - lower) * inverse))
+    index = np.flatnonzero(near)
+    if index.size:
+        a, z = (v if np.ndim(v) == 0 else np.broadcast_to(v, near.shape).flat[index] for v in (a, z))
+        x, value = a * z, series[-1]
+        for coefficient in series[-2::-1]:
+            value = value * x + coefficient
+        for _ in quotients:
+            value = value * z
+        for k in range(len(quotients) - 1, -1, -1):
+            np.put(quotients[k], index, value)
+            if k:
+                value = (np.take(numerators[k], index) - a * value) / k
+    return quotients
+
+
+def log_normcdf(x: Any, order: int) -> list[Any]:
+    """log Φ(x) and its derivatives, up to ``order``."""
+    values = [special.log_ndtr(x)]
+    if order:
+        values.append(math.sqrt(2 / math.pi) / special.erfcx(x * -math.sqrt(0.5)))
+    if order > 1:
+        mills = values[1]
+        gap = x + mills
+        bend = gap * (gap + mills) - 1
+        if np.any(x < -8):
+            # Both cancel in the left tail, where Laplace's continued fraction gives them.
+            fraction = [0.0 * x]
+            for k in range(22, 0, -1):
+                fraction.append(k / (fraction[-1] - x))
+            third, second, first = fraction[-3:]
+            gap = np.where(x < -8, first, gap)
+            bend = np.where(x < -8, first * first * second * (third - second), bend)
+        values += [-mills * gap, mills * bend]
+    return values[: order + 1]
+
+
+def tabulated(function: Callable[[Any], list[Any]], x: Any) -> list[Any]:
+    """Evaluate costly functions once for each value, if ``x`` holds many small counts."""
+    if np.size(x) > 256 and np.ravel(x)[0] % 1 == 0:
+        largest = x.max()
+        if largest < x.size // 2 and x.min() >= 0 and ((whole := x.astype(np.intp)) == x).all():
+            return [table.take(whole) for table in function(np.arange(largest + 1))]
+    return function(x)
+
+
+def log_gamma(x: Any) -> Any:
+    """log Γ(x)."""
+    return tabulated(lambda values: [special.gammaln(values)], x)[0]
+
+
+def polygamma(k: Any, x: Any) -> Any:
+    """The k-th derivative of the digamma function."""
+    if np.ndim(k):
+        return special.polygamma(k, x)
+    return special.psi(x) if k == 0 else -((-1) ** k) * math.gamma(k + 1) * special.zeta(k + 1, x)
+
+
+def log_rising(b: Any, d: Any, order: int) -> list[Any]:
+    """log Γ(b + d) - log Γ(b) and its derivatives in b, up to ``order``."""
+
+    def differences(d: Any) -> list[Any]:
+        values = [special.gammaln(b + d) - special.gammaln(b)]
+        values += [polygamma(k, b + d) - polygamma(k, b) for k in range(order)]
+        if not np.any(b > 300):
+            return values
+        # Stirling's series, subtracted term by term, does not cancel as b grows.
+        log = np.log1p(d / b)
+        p1, p2, p3, p4, p5 = (np.expm1(-k * log) / b**k for k in range(1, 6))
+        stirling = (
+            (b - 0.5) * log + d * (np.log(b + d) - 1) + p1 / 12 - p3 / 360,
+            log - p1 / 2 - p2 / 12 + p4 / 120,
+            p1 + p2 / 2 + p3 / 6 - p5 / 30,
+            -p2 - p3 - p4 / 2,
+        )
+        return [np.where(b > 300, far, value) for far, value in zip(stirling, values)]
+
+    return tabulated(differences, d) if np.ndim(b) == 0 else differences(d)
