@@ -57,7 +57,11 @@ class Calculus(Algebra):
             result = Poly.of(self.number(math.nan))
             for value, condition in reversed(e.args):
                 chosen = visit(value)
-                result = chosen if condition == sp.true else self.select(visit(condition), chosen, result)
+                result = (
+                    chosen
+                    if condition == sp.true
+                    else self.select(visit(condition), chosen, result)
+                )
             return result
         if isinstance(e, sp.ITE):
             return visit(e.to_nnf())
@@ -110,7 +114,9 @@ class Calculus(Algebra):
     def _log_of_link(self, argument: Poly) -> Poly | None:
         """log exp(η) is η, and log expit(η) is -softplus(-η)."""
         match self.bracket(argument).ordered:
-            case [(monomial, c)] if c > 0 and all(a.operation in (sp.exp, Expit) for a, _ in monomial):
+            case [(monomial, c)] if c > 0 and all(
+                a.operation in (sp.exp, Expit) for a, _ in monomial
+            ):
                 logs = (
                     (x if atom.operation is sp.exp else -self.call(LogAddExp, Poly(), -x)) * power
                     for atom, power in monomial
@@ -184,7 +190,9 @@ def _rule(
     if function in (sp.floor, sp.ceiling):
         return symbols, sp.S.Zero
     arguments = [
-        sp.Integer(n) if position == 0 and function in (*FAMILIES, sp.polygamma) and n is not None else s
+        sp.Integer(n)
+        if position == 0 and function in (*FAMILIES, sp.polygamma) and n is not None
+        else s
         for position, (n, s) in enumerate(zip(numbers, symbols))
     ]
     return symbols, function(*arguments).fdiff(index + 1)

@@ -8,8 +8,8 @@ from symhoa.derive import primitives
 from symhoa.spec import functions
 
 _NUMPY = {
-    **{name: name for name in "exp log floor sin cos tan sinh cosh tanh".split()},
-    **{f"a{name}": f"arc{name}" for name in "sin cos tan sinh cosh tanh".split()},
+    **{name: name for name in ["exp", "log", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh"]},
+    **{f"a{name}": f"arc{name}" for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     "ceiling": "ceil",
 }
 _SPECIAL = {"gamma": "gamma", "erf": "erf", "erfc": "erfc", "erfinv": "erfinv", "Ei": "expi"}

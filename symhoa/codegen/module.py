@@ -15,9 +15,9 @@ from symhoa.codegen.names import Names
 from symhoa.codegen.render import render
 from symhoa.codegen.routine import Reduction, Routine, write_reduction, write_routine
 from symhoa.codegen.smoothness import has_smooth_curvature
+from symhoa.derive.bounds import Bounds
 from symhoa.derive.kernel import Function, Kernel
 from symhoa.derive.stable import Stabiliser
-from symhoa.derive.bounds import Bounds
 
 
 class FunctionCode(NamedTuple):
@@ -47,7 +47,9 @@ def write_model(kernel: Kernel, expected: sp.Matrix | None = None) -> str:
         parameters=lowered.identifiers(model.parameters),
         eta=eta,
         domains={s.name: model.domains[s][:2] for s in (*model.parameters, *model.responses)},
-        variables={name: s.name for s, name in lowered.identifier.items() if s not in model.parameters},
+        variables={
+            name: s.name for s, name in lowered.identifier.items() if s not in model.parameters
+        },
         lags={lag.name: (y.name, k) for lag, (y, k) in model.lags.items()},
         source=kernel.source.kind,
         smooth=smooth,
@@ -60,6 +62,7 @@ def write_model(kernel: Kernel, expected: sp.Matrix | None = None) -> str:
         shifts=_shifts(lowered),
         linked=_linked_terms(lowered),
         tails=[lowered.routine(tail) for tail in tails],
+        cdf=None if kernel.cdf is None else lowered.routine([[lowered.lower(kernel.cdf)]]),
         family=_family(lowered),
         functions=_functions(kernel.interests),
     )

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -25,6 +26,7 @@ def render(template: str, **context: Any) -> str:
         for name in ("about", "code")
     )
     frame = environment.get_template("frame.py.jinja")
+    code = re.sub(r"\n{3,}", "\n\n\n", code)
     return stamped(frame.render(about=about.strip(), code=code.strip(), prelude=prelude_for(code)))
 
 
@@ -86,4 +88,6 @@ def targets(names: Sequence[str]) -> str:
 
 def prose(expression: str) -> str:
     """A parsed expression for a docstring. Its tokens hold no quote or backslash."""
-    return "\n        ".join(textwrap.wrap(" ".join(expression.split()), 80, break_on_hyphens=False))
+    return "\n        ".join(
+        textwrap.wrap(" ".join(expression.split()), 80, break_on_hyphens=False)
+    )

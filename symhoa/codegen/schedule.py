@@ -155,7 +155,8 @@ class _Planner:
     def chain(self, factors: Sequence[Atom]) -> Atom:
         """Multiply, taking numbers and parameters first, so that few steps run over the rows."""
         first, *others = sorted(
-            factors, key=lambda f: (self.per_row(f), f.operation != NUMBER, f.operation == RECIPROCAL)
+            factors,
+            key=lambda f: (self.per_row(f), f.operation != NUMBER, f.operation == RECIPROCAL),
         )
         for factor in others:
             first = self.step(PRODUCT, first, factor)
@@ -166,7 +167,9 @@ class _Planner:
             (((self.chain(self.factors[(monomial, abs(c)), 1]), 1),), -1 if c < 0 else 1)
             for monomial, c in poly.ordered
         )
-        return total.atom or (self.calculus.atom(SIGNED_SUM, total) if total else self.calculus.number(0))
+        return total.atom or (
+            self.calculus.atom(SIGNED_SUM, total) if total else self.calculus.number(0)
+        )
 
     def pair(self, poly: Poly) -> list[Atom]:
         first, *others = self.factors[poly.ordered[0], 2]

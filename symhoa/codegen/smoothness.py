@@ -37,7 +37,9 @@ def has_smooth_curvature(lowered: Lowered) -> bool:
     with np.errstate(all="ignore"):
         for index in range(len(switches)):
             shape = (2, len(lowered.identifier), _PAIRS)
-            one, other = (side[len(switches) :] for side in _straddle(evaluate, index, rng.normal(size=shape)))
+            one, other = (
+                side[len(switches) :] for side in _straddle(evaluate, index, rng.normal(size=shape))
+            )
             jumps = np.abs(one - other) > 1e-4 * (1 + np.minimum(np.abs(one), np.abs(other)))
             jumps = (jumps & np.isfinite(one[0] + other[0])).any(axis=-1)
             if jumps[: 1 + len(lowered.eta)].any():

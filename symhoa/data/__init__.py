@@ -1,0 +1,1 @@
+"""From files and frames to the arrays and design matrices of a fit."""

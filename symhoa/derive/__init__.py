@@ -1,1 +1,1 @@
-"""The second stage: SymPy turns a model into formulas to read and into expressions to compile."""
+"""The second stage: SymPy turns a model into stable expressions, ready to be compiled."""

@@ -9,6 +9,7 @@ from symhoa.derive.bounds import Bounds, Range
 from symhoa.derive.directions import SHAPE_ARGUMENTS, Source, source_of_directions
 from symhoa.derive.stable import Stabiliser
 from symhoa.spec.domain import Domain
+from symhoa.spec.functions import normcdf
 from symhoa.spec.symbolic import Symbolic
 
 
@@ -38,6 +39,7 @@ class Kernel:
     source: Source
     #: log F and log(1 - F), where closed forms are accurate in the tails.
     log_tails: tuple[sp.Expr, sp.Expr] | None
+    cdf: sp.Expr | None
     interests: dict[str, Function]
     #: Only for naming the steps of the generated code.
     definitions: dict[str, sp.Expr]
@@ -49,13 +51,27 @@ def make_kernel(model: Symbolic) -> Kernel:
         log_density = stable.log(model.expand(model.density))
     else:
         log_density = stable(model.expand(model.log_density))
-    source = source_of_directions(model)
+    kind, expressions = source_of_directions(model)
+    expressions, tails = (
+        tuple(stable(model.expand(e)) for e in expressions),
+        _log_tails(model, stable),
+    )
+    if (
+        tails
+        and not model.pivots
+        and kind == "pivot"
+        and expressions[0].has(sp.exp, normcdf)
+        and expressions[0].is_Add
+    ):
+        # A cdf that is a sum can overflow or round to 1, but the log of its smaller tail cannot.
+        expressions = (sp.Piecewise((tails[0], tails[0] < -sp.log(2)), (tails[1], True)),)
     return Kernel(
         model=model,
         log_density=log_density,
         outside=stable(sp.Not(model.expand(model.support))),
-        source=Source(source.kind, tuple(stable(model.expand(e)) for e in source.expressions)),
-        log_tails=_log_tails(model, stable),
+        source=Source(kind, expressions),
+        log_tails=tails,
+        cdf=None if model.cdf is None else stable(model.expand(model.cdf)),
         interests={
             name: make_function(model.expand(body), model.parameters, model.domains, arguments)
             for name, (arguments, body) in model.interests.items()
@@ -107,5 +123,7 @@ def _may_cancel(tail: sp.Expr, bounds: Bounds) -> bool:
         not all(map(bounds.nonnegative, total.args)) and total.has(sp.Function, sp.Pow)
         for logarithm in tail.atoms(sp.log)
         for total in logarithm.args[0].atoms(sp.Add)
-        if any(part.is_Function or not part.exp.is_Integer for part in total.atoms(sp.Function, sp.Pow))
+        if any(
+            part.is_Function or not part.exp.is_Integer for part in total.atoms(sp.Function, sp.Pow)
+        )
     )

@@ -40,5 +40,9 @@ _GAMMA_PRODUCTS: dict[type, Callable[..., list[tuple[sp.Expr, int]]]] = {
     sp.gamma: lambda x: [(x, 1)],
     sp.factorial: lambda x: [(x + 1, 1)],
     sp.binomial: lambda n, k: [(n + 1, 1), (k + 1, -1), (n - k + 1, -1)],
-    sp.beta: lambda a, b: [(a, 1), (b, 1), (a + b, -1)],
+    sp.beta: lambda a, b: [
+        (a, 1),
+        (b, 1),
+        (min(a + b, sp.expand_mul(a + b), key=sp.count_ops), -1),
+    ],
 }

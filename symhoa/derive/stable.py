@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from itertools import permutations
 
 import sympy as sp
 
@@ -82,7 +83,7 @@ class Stabiliser:
 
     def _tails(self, e: sp.Basic) -> sp.Basic:
         if e.is_Add:
-            return self._pair_gammas(_complement(e))
+            return self._pair_gammas(self._pair_logs(_complement(e)))
         if isinstance(e, sp.log):
             return _absorb(self._log(e.args[0]))
         if e.is_Pow and e.exp.is_negative and self._is_sum_of_exponentials(e.base):
@@ -116,30 +117,43 @@ class Stabiliser:
 
     def _log_complement(self, x: sp.Expr) -> sp.Expr:
         """log(1 - exp(x)), even where -x is so small that it underflows."""
-        if not (isinstance(-x, sp.exp) or (x.is_Mul and any(isinstance(f, sp.exp) for f in x.args))):
+        if not (
+            isinstance(-x, sp.exp) or (x.is_Mul and any(isinstance(f, sp.exp) for f in x.args))
+        ):
             return Log1mExp(x)
         tiny = x > -sp.Rational(1, 10**8)
         return sp.Piecewise((self._log(-x) + x / 2, tiny), (Log1mExp(x), True))
 
     def _is_sum_of_exponentials(self, e: sp.Expr) -> bool:
-        return bool(e.is_Add and _has_vanishing_term(e) and all(map(self.bounds.nonnegative, e.args)))
+        return bool(
+            e.is_Add and _has_vanishing_term(e) and all(map(self.bounds.nonnegative, e.args))
+        )
+
+    def _pair_logs(self, e: sp.Expr) -> sp.Expr:
+        """Join log(a + b) - log(a) into log(1 + b/a), which does not cancel as a grows."""
+        terms = e.as_coefficients_dict()
+        logs = [term for term in sp.ordered(terms) if isinstance(term, sp.log)]
+        for whole, part in permutations(logs, 2):
+            total, a = whole.args[0], part.args[0]
+            if terms[whole] == -terms[part] and total.is_Add and a in total.args:
+                joined = self._log(1 + (total - a) / a) - whole + part
+                return self._pair_logs(e + terms[whole] * joined)
+        return e
 
     def _pair_gammas(self, e: sp.Expr) -> sp.Expr:
         """Join log Γ(b + d) - log Γ(b), which cancels as b grows."""
         terms = e.as_coefficients_dict()
         gammas = [g for g in sp.ordered(terms) if isinstance(g, sp.loggamma)]
-        for upper in gammas:
-            for lower in gammas:
-                b, d = lower.args[0], upper.args[0] - lower.args[0]
-                if (
-                    terms[upper] == -terms[lower]
-                    and b.free_symbols & set(self.parameters)
-                    and not d.has(*self.parameters)
-                    and b.free_symbols.isdisjoint(d.free_symbols)
-                    and self.bounds.nonnegative(d)
-                ):
-                    joined = LogRising(0, b, d) - upper + lower
-                    return self._pair_gammas(e + terms[upper] * joined)
+        for upper, lower in permutations(gammas, 2):
+            b, d = lower.args[0], upper.args[0] - lower.args[0]
+            if (
+                terms[upper] == -terms[lower]
+                and b.has(*self.parameters)
+                and not d.has(*self.parameters, *b.free_symbols)
+                and self.bounds.nonnegative(d)
+            ):
+                joined = LogRising(0, b, d) - upper + lower
+                return self._pair_gammas(e + terms[upper] * joined)
         return e
 
 

@@ -108,7 +108,10 @@ def solved(matrix: Any, right: Any) -> Any:
 
 
 def derivatives(
-    inputs: Sequence[Any], value: Any, gradient: Sequence[Any], hessian: Mapping[tuple[int, int], Any]
+    inputs: Sequence[Any],
+    value: Any,
+    gradient: Sequence[Any],
+    hessian: Mapping[tuple[int, int], Any],
 ) -> tuple[Any, Any, Any]:
     """Arrays for a function of ``inputs``; ``hessian`` lists its nonzero upper entries."""
     shape = common_shape([value, *inputs[:1]])

@@ -23,17 +23,17 @@ def count_reach(density: Density, y: Any, side: int) -> Any:
     counts = y + side * steps
     mass = np.where(counts < 0, -np.inf, density(np.maximum(counts, 0))[0] + np.log1p(steps))
     matters = mass > mass.max(axis=-1, keepdims=True) - 40
-    reach = np.r_[steps[1:], np.inf][len(steps) - 1 - matters[:, ::-1].argmax(axis=-1)][:, None]
+    reach = np.r_[steps[1:], np.inf][(matters * np.arange(len(steps))).max(axis=-1, keepdims=True)]
     return np.minimum(reach, y) if side < 0 else reach
 
 
-def count_rule(density: Density) -> tuple[Any, Any]:
+def count_rule(density: Density, most: float = 1024) -> tuple[Any, Any]:
     """Counts that cover each row's distribution, and the logs of their weights."""
     y = density.row[density.response]
     low, high = y - count_reach(density, y, -1), y + count_reach(density, y, 1)
     # A wide distribution that is clear of 0 is smooth, so every so many counts sum it as well.
-    stride = np.where(low > 0, np.ceil((high - low) / 1024), 1.0)
-    length = np.max((high - low) / stride) + 1
+    stride = np.where(low > 0, np.maximum(np.ceil((high - low) / most), 1), 1.0)
+    length = np.nanmax((high - low) / stride, initial=0) + 1
     if not length * len(y) < 5e7:
         raise ValueError("The counts spread too widely to be summed. Give the spec a mean.")
     return low + stride * np.arange(length), np.log(stride)
@@ -61,7 +61,7 @@ def line_grid(density: Density, x: Any, fine: int) -> tuple[Any, Any]:
 def median_of(density: Density) -> Any:
     """Move from each row's response, which may be far in a tail, to about its median."""
     x = density.row[density.response]
-    for _ in range(12):
+    for _ in range(40):
         nodes, log_slope = line_grid(density, x, 8)
         below = shares(density(nodes), log_slope)[1].cumsum(axis=-1)
         if np.all(np.abs(below[:, nodes.shape[-1] // 2 - 1] - 0.5) < 0.3):

@@ -45,7 +45,11 @@ class Density(NamedTuple):
 def tail_scale(density: Density, x: Any, side: Any) -> tuple[Any, Any]:
     """How far from x most of the mass on one side lies, and roughly the log of that mass."""
     scale = np.ones_like(x)
-    for rungs in (2.0 ** np.arange(-288, 289, 48), 2.0 ** np.arange(-48, 49, 8), 4.0 ** np.arange(-4, 5)):
+    for rungs in (
+        2.0 ** np.arange(-288, 289, 48),
+        2.0 ** np.arange(-48, 49, 8),
+        4.0 ** np.arange(-4, 5),
+    ):
         distance = scale * rungs
         mass = density(x + side * distance)[0] + np.log(distance)
         best = mass.argmax(axis=-1, keepdims=True)
@@ -99,7 +103,9 @@ def mass_jet(jet: Any, log_weight: Any, order: int) -> Any:
 
 def tail_jet(density: Density, x: Any, side: Any, scale: Any, order: int, fine: int = 16) -> Any:
     """The log of the mass on one side of x, with derivatives; the rule is refined as needed."""
-    distance, log_slope = half_line(scale, tail_reach(density, x, side, scale), half_line_grid(fine))
+    distance, log_slope = half_line(
+        scale, tail_reach(density, x, side, scale), half_line_grid(fine)
+    )
     jet = density(x + side * distance, order)
     result = mass_jet(jet, log_slope - math.log(fine), order)
     coarse = special.logsumexp((jet[0] + log_slope)[:, ::2], axis=-1) - math.log(fine / 2)

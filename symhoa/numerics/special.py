@@ -72,7 +72,9 @@ def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) 
         quotients.append(np.asarray((numerator - lower) * inverse))
     index = np.flatnonzero(near)
     if index.size:
-        a, z = (v if np.ndim(v) == 0 else np.broadcast_to(v, near.shape).flat[index] for v in (a, z))
+        a, z = (
+            v if np.ndim(v) == 0 else np.broadcast_to(v, near.shape).flat[index] for v in (a, z)
+        )
         x, value = a * z, series[-1]
         for coefficient in series[-2::-1]:
             value = value * x + coefficient

@@ -1,0 +1,1 @@
+"""Results as frozen records, and their text, HTML, JSON and plots."""

@@ -66,4 +66,6 @@ def _assumed_domain(item: str | sp.Symbol) -> Domain:
         return Domain()
     if item.is_integer:
         return Domain(0.0, discrete=True) if item.is_nonnegative else Domain()
-    return Domain(0.0 if item.is_nonnegative else -math.inf, 0.0 if item.is_nonpositive else math.inf)
+    return Domain(
+        0.0 if item.is_nonnegative else -math.inf, 0.0 if item.is_nonpositive else math.inf
+    )

@@ -244,6 +244,8 @@ def _check_parameters(spec: Spec) -> None:
             raise SpecError(f'parameters.{name}: a parameter cannot be a count. Use "positive".')
     for name, value in spec.start.items():
         if name not in spec.parameters:
-            raise SpecError(f"start.{name[:60]}: no such parameter. {suggest(name, spec.parameters)}")
+            raise SpecError(
+                f"start.{name[:60]}: no such parameter. {suggest(name, spec.parameters)}"
+            )
         if not spec.parameters[name].low < value < spec.parameters[name].high:
             raise SpecError(f"start.{name}: it must be {spec.parameters[name].in_words()}.")

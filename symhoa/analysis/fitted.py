@@ -1,0 +1,202 @@
+"""What one fit and a batch of fits have in common."""
+
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from symhoa.analysis import wording
+from symhoa.analysis.checking import contradictions
+from symhoa.analysis.problem import Problem
+from symhoa.data.sample import Array
+from symhoa.errors import DataError, FitError, SymhoaWarning
+from symhoa.inference.answers import refitting
+from symhoa.inference.estimate import Estimate
+from symhoa.inference.likelihood import Likelihood
+from symhoa.numerics.blocks import in_threads
+from symhoa.report.results import Result, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+R = TypeVar("R", bound=Result)
+
+#: Rows times data sets that are fitted together, and the most data sets.
+_CHUNK, _MOST_SETS = 2**18, 5000
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def warn(messages: Sequence[str]) -> None:
+    """Issue warnings from the user's own line."""
+    level, frame = 2, sys._getframe(1)
+    while (
+        messages
+        and frame.f_back
+        and (_PACKAGE in frame.f_code.co_filename or "numpy" in frame.f_code.co_filename)
+    ):
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, SymhoaWarning, level)
+
+
+def announced(result: R) -> R:
+    warn(result.warnings)
+    return result
+
+
+class Fitted:
+    """Estimates in chunks of data sets, which threads share out."""
+
+    _many: bool
+
+    def __init__(self, problem: Problem, start: Mapping[str, float] | None = None) -> None:
+        self._problem, sample = problem, problem.sample
+        chunks = -(-sample.sets // int(np.clip(_CHUNK // sample.rows, 2, _MOST_SETS)))
+        edges = np.linspace(0, sample.sets, chunks + 1).astype(int).tolist()
+        self._spans = [slice(*pair) for pair in zip(edges, edges[1:])]
+        given = problem.start(start)
+
+        @np.errstate(all="ignore")
+        def estimate(span: slice) -> Estimate:
+            faults = {
+                k - span.start: f
+                for k, f in problem.selection.faults.items()
+                if span.start <= k < span.stop
+            }
+            likelihood = Likelihood(
+                problem.model, sample.take(span), problem.regression.coordinates
+            )
+            return Estimate(likelihood, given, faults)
+
+        self._estimates: list[Estimate] = self._share(estimate, self._spans)
+        if not self._many:
+            self._require(
+                lambda diagnosis: (
+                    diagnosis.supremum or diagnosis.status in ("unbounded", "boundary")
+                )
+            )
+
+    def _share(self, task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        if len(items) == 1:
+            return [task(items[0])]
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1):
+            return in_threads(task, items)
+
+    def _run(self, task: Callable[[Estimate, slice], T]) -> tuple[list[T], list[str]]:
+        """A task's result on each chunk, and a warning if it found a higher maximum."""
+
+        @np.errstate(all="ignore")
+        def on_chunk(k: int) -> T:
+            return refitting(self._estimates[k], lambda estimate: task(estimate, self._spans[k]))
+
+        before = sum(estimate.refits for estimate in self._estimates)
+        results = self._share(on_chunk, range(len(self._spans)))
+        return results, [wording.REFITTED] * (sum(e.refits for e in self._estimates) > before)
+
+    def _require(self, allowed: Callable[[Any], bool]) -> None:
+        """For one data set, raise the diagnosis of an irregular fit unless it is allowed."""
+        diagnosis = self._estimates[0].diagnoses.get(0)
+        if self._many or diagnosis is None or allowed(diagnosis):
+            return
+        if diagnosis.row is not None:
+            raise DataError(
+                f"The observation in {self._problem.place(diagnosis.row)} is outside the model's "
+                f"support: {diagnosis.message}. Correct or remove it, or choose another model."
+            )
+        raise FitError(diagnosis.message)
+
+    def _value(self, parts: Sequence[Array]) -> Any:
+        """Join the chunks' arrays: an array for many data sets, and a plain value for one."""
+        return np.concatenate(parts) if self._many else parts[0].tolist()[0]
+
+    @np.errstate(all="ignore")
+    def _by_name(self, values: Callable[[Estimate], Array]) -> dict[str, Any]:
+        table = np.concatenate([values(estimate) for estimate in self._estimates])
+        return dict(
+            zip(
+                self._problem.regression.coordinates.names,
+                table.T if self._many else table[0].tolist(),
+            )
+        )
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """The maximum likelihood estimates by name. One that runs away is given as its limit."""
+        return self._by_name(Estimate.coefficients)
+
+    @property
+    def standard_errors(self) -> dict[str, Any]:
+        """From the observed information; NaN unless the fit converged."""
+        return self._by_name(Estimate.standard_errors)
+
+    @property
+    def loglik(self) -> Any:
+        """The maximised log-likelihood, with all its constants."""
+        return self._value([estimate.maximised() for estimate in self._estimates])
+
+    @property
+    def status(self) -> Any:
+        """ "converged", or the name of what went wrong."""
+        return self._value([estimate.statuses() for estimate in self._estimates])
+
+    @property
+    def dropped(self) -> int:
+        """The number of rows left out because of missing values."""
+        return self._problem.selection.dropped
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of this fit should know."""
+        found = [*self._problem.selection.notes, *contradictions(self._problem.model)]
+        if self._many:
+            return (*found, *wording.tally(self.status, "fits"))
+        (estimate,) = self._estimates
+        found += [estimate.diagnoses[0].message] if estimate.diagnoses else []
+        found += [wording.SPIKED] * bool(estimate.maximum.spiked and not estimate.diagnoses)
+        if (modes := estimate.maximum.modes.get(0)) and estimate.best.value[
+            0
+        ] - modes.value.max() < 3:
+            found.append(wording.MULTIMODAL)
+        return (*found, *[wording.REFITTED] * bool(estimate.refits))
+
+    def summary(self) -> Summary:
+        """The estimates as a result, which is how a fit shows itself."""
+        problem = self._problem
+        return Summary(
+            model=problem.model.spec.name,
+            formulas=tuple(formula.text for formula in problem.regression.formulas.values()),
+            constants={
+                name: float(problem.sample.row[name]) for name in problem.model.spec.constants
+            },
+            observations=self._value([problem.sample.counts()]),
+            dropped=self.dropped,
+            estimates=self.estimates,
+            standard_errors=self.standard_errors,
+            loglik=self.loglik,
+            status=self.status,
+            warnings=self.warnings,
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The estimates and standard errors as a DataFrame."""
+        return self.summary().to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain data."""
+        return self.summary().to_dict()
+
+    def to_json(self) -> str:
+        """The summary as strict JSON."""
+        return self.summary().to_json()

@@ -1,0 +1,66 @@
+"""The arrays of one or many data sets, as the likelihood reads them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = np.ndarray
+Sets = np.ndarray | slice
+
+
+def pick(array: Any, sets: Sets) -> Any:
+    """Some of the data sets of an array, unless all of them share it."""
+    return array[sets] if np.ndim(array) == 2 and len(array) > 1 else array
+
+
+class Limits(NamedTuple):
+    """Ends between which each row's response lies, infinite where there is none."""
+
+    low: Array
+    high: Array
+
+    def take(self, sets: Sets) -> "Limits":
+        return Limits(pick(self.low, sets), pick(self.high, sets))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays have shape (data sets, rows), or (1, rows) where the data sets share them."""
+
+    sets: int
+    rows: int
+    #: Responses, lags and covariates by the spec's names, and the constants as scalars.
+    row: dict[str, Any]
+    weights: Array | None = None
+    #: True where the response is only known to lie within `censoring`.
+    censored: Array | None = None
+    censoring: Limits | None = None
+    truncation: Limits | None = None
+    #: For each lag, the row that supplies it to each row (or -1), and the response's number.
+    sources: tuple[tuple[Array, int], ...] = field(default=())
+
+    def take(self, sets: Sets) -> "Sample":
+        """Some of the data sets, in any order and with any repeats."""
+        if self.sets == 1:
+            return self
+        return replace(
+            self,
+            sets=len(range(self.sets)[sets] if isinstance(sets, slice) else sets),
+            row={name: pick(column, sets) for name, column in self.row.items()},
+            weights=pick(self.weights, sets),
+            censored=pick(self.censored, sets),
+            censoring=self.censoring and self.censoring.take(sets),
+            truncation=self.truncation and self.truncation.take(sets),
+        )
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is censored or truncated."""
+        return self.censoring is None and self.truncation is None
+
+    def counts(self) -> Array:
+        """The number of observations in each data set."""
+        return np.broadcast_to(
+            self.rows if self.weights is None else self.weights.sum(-1), self.sets
+        )

@@ -1,0 +1,175 @@
+"""Confidence sets: two limits as a rule, but sometimes open-ended or in several pieces."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symhoa.data.sample import Array
+from symhoa.inference.newton import Solution
+from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
+from symhoa.inference.profile import Points
+from symhoa.inference.walk import End, Reached, find_limits
+from symhoa.numerics.links import unlink
+
+Piece = tuple[float, float]
+
+
+class ConfidenceSets(NamedTuple):
+    """For each data set, the limits around the estimate: arrays have shape (data sets, 2)."""
+
+    limits: Array
+    end: Array
+    pivots: Pivots
+    #: The pieces of those sets that are not just the interval between their limits.
+    pieces: dict[int, list[Piece]]
+    #: Data sets with pieces around other maxima, which come from r whatever the method.
+    multimodal: set[int]
+
+
+def confidence_sets(scalar: Scalar, sets: Array, z: float) -> ConfidenceSets:
+    """The values of the interest whose statistic lies within ±z."""
+    side = np.tile([-1.0, 1.0], len(sets))
+    if scalar.question.method == "wald":
+        limits = scalar.psi_hat[sets, None] + z * scalar.standard_error[sets, None] * [-1, 1]
+        nothing = np.zeros_like(limits)
+        return ConfidenceSets(
+            limits, nothing.astype(int), Pivots(nothing, nothing, nothing == 0), {}, set()
+        )
+    reached = _walk_outwards(scalar, sets.repeat(2), side, z)
+    x, end = _linked_limits(reached, side).reshape(-1, 2), reached.end.reshape(-1, 2)
+    pieces, multimodal = {}, set()
+    suspects = (end == End.OPEN).any(axis=1)
+    if modes := scalar.estimate.maximum.modes:
+        suspects |= np.isin(sets, list(modes))
+    for j in np.flatnonzero(suspects & scalar.estimate.regular[sets]).tolist():
+        others = _beyond_pole(scalar, reached, j, z) if scalar.question.method != "score" else []
+        if around_modes := _around_modes(scalar, int(sets[j]), z, x[j]):
+            multimodal.add(j)
+        if others or around_modes:
+            found = around_modes or [(x[j, 0], x[j, 1])]
+            pieces[j] = [
+                (_natural(scalar, a), _natural(scalar, b)) for a, b in _union(found + others)
+            ]
+    pivots = Pivots(*(array.reshape(-1, 2) for array in reached.pivots))
+    return ConfidenceSets(unlink(x, *scalar.ends)[0], end, pivots, pieces, multimodal)
+
+
+def _natural(scalar: Scalar, x: float) -> float:
+    return float(unlink(x, *scalar.ends)[0])
+
+
+def _linked_limits(reached: Reached, side: Array) -> Array:
+    x = np.where(reached.end == End.OPEN, side * np.inf, reached.x)
+    return np.where(reached.end > End.EDGE, np.nan, x)
+
+
+def _walk_outwards(scalar: Scalar, sets: Array, side: Array, z: float) -> Reached:
+    estimate, profile = scalar.estimate, scalar.profile
+    if estimate.regular[sets].all():
+        return find_limits(scalar, profile.origin[sets], side, z)
+    # The side towards which the estimate was still running away is open, and needs no walk.
+    walking = side != scalar.heading()[sets]
+    n = len(sets)
+    pivots = Pivots(np.zeros(n), np.zeros(n), np.ones(n, dtype=bool))
+    result = Reached(np.zeros(n), np.full(n, End.OPEN.value), profile.origin[sets], pivots)
+    if walking.any():
+        part = find_limits(scalar, profile.origin[sets[walking]], side[walking], z)
+        result.x[walking], result.end[walking], result.points[walking] = (
+            part.x,
+            part.end,
+            part.points,
+        )
+        for whole, values in zip(pivots, part.pivots):
+            whole[walking] = values
+    return result
+
+
+def _beyond_pole(scalar: Scalar, reached: Reached, j: int, z: float) -> list[Piece]:
+    """A ratio that runs to +∞ within the set comes back from -∞, as in Fieller's problem."""
+    profile, pieces = scalar.profile, []
+    for index, side in ((2 * j, -1), (2 * j + 1, 1)):
+        if (
+            reached.end[index] != End.OPEN
+            or reached.end[index - side] == End.OPEN
+            or np.isfinite(scalar.ends).any()
+        ):
+            continue
+        far = reached.points[[index]]
+        summit = scalar.estimate.best.u[far.sets]
+        past = summit + (far.at.u - summit) * np.array([[1.0001], [1.001], [1.01]])
+        x = profile.constraint(past)[0]
+        crossed = np.flatnonzero(side * (x[:, 0] - scalar.centre[far.sets]) < 0)
+        if len(crossed):
+            seed = profile.attempt(far, x[crossed[:1]], past[crossed[:1]])
+            statistic = scalar.assess(seed)[0]
+            if np.abs(statistic[0]) < z:
+                inner = _walk_inwards(scalar, seed, side, z)
+                pieces.append((-np.inf, inner) if side > 0 else (inner, np.inf))
+    return pieces
+
+
+def _walk_inwards(scalar: Scalar, seed: Points, side: int, z: float) -> float:
+    """The end of the far piece, found on a grid that is even in the log of the distance."""
+    centre = scalar.centre[seed.sets[0]]
+    while True:
+        trial = scalar.profile.reach(seed, centre + (seed.x - centre) / 2)
+        if abs(trial.x[0, 0] - centre) < 1e-3 * scalar.error[seed.sets[0]]:
+            return float(centre)
+        if not np.abs(scalar.assess(trial)[0][0]) < z:
+            break
+        seed = trial
+    reached = find_limits(scalar, seed, np.array([float(side)]), z, turned=-1.0)
+    return float(_linked_limits(reached, np.array([side]))[0])
+
+
+def _around_modes(scalar: Scalar, one: int, z: float, own: Array) -> list[Piece]:
+    """The pieces when other local maxima are high enough to be in the set; otherwise none."""
+    estimate = scalar.estimate
+    modes: Solution | None = estimate.maximum.modes.get(one)
+    if modes is None or not (high := estimate.best.value[one] - modes.value < z * z / 2).any():
+        return []
+    seeds = scalar.profile.through(
+        np.full(1 + high.sum(), one), Solution.joined([estimate.best[[one]], modes[high]])
+    )
+    by_r = Scalar(estimate, replace(scalar.question, method="r", log_prior=None, lattice=None))
+    first, last = seeds[[seeds.x.argmin()]], seeds[[seeds.x.argmax()]]
+    if scalar.question.method not in HIGHER_ORDER or not np.isfinite(own).all():
+        own = np.array([np.inf, -np.inf])
+    if own[0] <= first.x[0, 0] and last.x[0, 0] <= own[1] and not _gaps(by_r, one, first, last, z):
+        return []
+    outer = [
+        find_limits(by_r, seed, np.array([side]), z) for seed, side in ((first, -1.0), (last, 1.0))
+    ]
+    low, high_end = (float(_linked_limits(r, np.array([s]))[0]) for r, s in zip(outer, (-1, 1)))
+    edges = [low, *_gaps(by_r, one, first, last, z), high_end]
+    return list(zip(edges[::2], edges[1::2]))
+
+
+def _gaps(by_r: Scalar, one: int, first: Points, last: Points, z: float) -> list[float]:
+    """Where |r| crosses z between the outermost maxima, by repeated subdivision."""
+
+    def inside(x: Array) -> Array:
+        points = by_r.profile.solve(np.full(x.size, one), x.reshape(-1, 1))
+        return (np.abs(by_r.pivots(points, False).r) <= z).reshape(x.shape)
+
+    grid = np.linspace(first.x[0, 0], last.x[0, 0], 65)
+    states = inside(grid)
+    flips = np.flatnonzero(states[1:] != states[:-1])
+    low, width = grid[flips], grid[1] - grid[0]
+    for _ in range(10 if len(flips) else 0):
+        width /= 8
+        same = inside(low[:, None] + width * np.arange(1, 8)) == states[flips, None]
+        low = low + width * same.cumprod(axis=1).sum(axis=1)
+    return (low + width / 2).tolist()
+
+
+def _union(pieces: list[Piece]) -> list[Piece]:
+    if np.isnan(pieces).any():
+        return [(np.nan, np.nan)]
+    merged: list[Piece] = []
+    for low, high in sorted(pieces):
+        if merged and low <= merged[-1][1]:
+            low, high = merged[-1][0], max(high, merged.pop()[1])
+        merged.append((low, high))
+    return merged

@@ -1,0 +1,141 @@
+"""A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symhoa.data.sample import Array
+from symhoa.inference.diagnosis import CONVERGED, Diagnosis, diagnose, is_singular
+from symhoa.inference.forms import covariance_form, tangent_model
+from symhoa.inference.likelihood import Likelihood
+from symhoa.inference.maximum import find_maximum, try_starts
+from symhoa.inference.tangent import Tangent
+
+
+class HigherMaximum(Exception):
+    """A constrained fit beat the estimate of these data sets, at these points."""
+
+    def __init__(self, sets: Array, u: Array) -> None:
+        self.sets, self.u = sets, u
+
+
+class Anchor(NamedTuple):
+    """A form of φ, and its values at the estimates."""
+
+    tangent: Tangent
+    phi: Array
+    jacobian: Array
+    sign: Array
+    logdet: Array
+
+
+class Estimate:
+    """``faults`` says what is wrong with data sets that must not be fitted."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        start: Array | None = None,
+        faults: dict[int, str] | None = None,
+    ) -> None:
+        self.likelihood, self.layout = likelihood, likelihood.coordinates.layout
+        self.sets = np.arange(likelihood.sample.sets)
+        self.diagnoses = {
+            k: Diagnosis("invalid data", fault) for k, fault in (faults or {}).items()
+        }
+        skip = np.isin(self.sets, list(self.diagnoses)) if faults else None
+        self.maximum = find_maximum(likelihood, start, skip)
+        self.best = self.maximum.best
+        #: How often a data set was fitted again from a higher point.
+        self.refits = 0
+        self._anchors: dict[Callable[[Likelihood, Array], Tangent], Anchor] = {}
+        self._examine(self.sets if skip is None else self.sets[~skip])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_anchors": {}}
+
+    def _examine(self, sets: Array) -> None:
+        irregular = ~self.best.converged | is_singular(self.likelihood, self.best)
+        for k in sets[irregular[sets]].tolist():
+            self.diagnoses[k] = diagnose(self.likelihood, self.best[[k]], self.maximum.start[k], k)
+        #: Where r* is defined, and where r is.
+        self.regular, self.measurable = np.ones((2, len(self.sets)), dtype=bool)
+        for k, diagnosis in self.diagnoses.items():
+            self.regular[k], self.measurable[k] = False, diagnosis.supremum
+
+    def statuses(self) -> Array:
+        statuses = np.full(len(self.sets), CONVERGED, dtype=object)
+        for k, diagnosis in self.diagnoses.items():
+            statuses[k] = diagnosis.status
+        return statuses
+
+    def refit(self, higher: HigherMaximum) -> None:
+        """Climb from higher points. A data set whose climb never ends loses its estimate."""
+        sets, first = np.unique(higher.sets, return_index=True)
+        before = self.best[sets]
+        try_starts(self.likelihood, self.maximum, sets, higher.u[first, None])
+        gained = self.best.value[sets] > before.value
+        for k in sets.tolist():
+            self.diagnoses.pop(k, None)
+        for k in sets[~gained].tolist():
+            self.diagnoses[k] = Diagnosis(
+                "unbounded",
+                "The estimate is only a local maximum: profiling found the likelihood higher "
+                "elsewhere, where it is unbounded. Bound the parameters' domains, or add data.",
+            )
+        self.refits += int(gained.sum())
+        self._anchors.clear()
+        self.__dict__.pop("noise", None)
+        self._examine(sets[gained])
+
+    def anchor(self, skovgaard: bool = False) -> Anchor:
+        form = covariance_form if skovgaard else tangent_model
+        if form not in self._anchors:
+            tangent = form(self.likelihood, np.where(self.regular[:, None], self.best.u, np.nan))
+            phi, jacobian = tangent(self.best.u, self.sets)
+            _, sign, logdet = self.layout.solve(jacobian, phi[..., None])
+            self._anchors[form] = Anchor(tangent, phi, jacobian, sign, logdet)
+        return self._anchors[form]
+
+    @cached_property
+    def noise(self) -> Array:
+        """The rounding error to expect in each log-likelihood."""
+        return 4e-16 * (np.abs(self.best.value) + self.likelihood.sample.counts())
+
+    def coefficients(self) -> Array:
+        """The estimates, with their limits in place of those that run away."""
+        values = self.likelihood.coordinates.coefficients(self.best.u)
+        for k, diagnosis in self.diagnoses.items():
+            if not (diagnosis.supremum or diagnosis.limits):
+                values[k] = np.nan
+            values[k, list(diagnosis.limits)] = list(diagnosis.limits.values())
+        return values
+
+    def maximised(self) -> Array:
+        """The supremum of each log-likelihood."""
+        values = self.best.value.copy()
+        for k, diagnosis in self.diagnoses.items():
+            if not diagnosis.supremum and diagnosis.status != "boundary":
+                values[k] = np.inf if diagnosis.status == "unbounded" else np.nan
+        return values
+
+    def standard_errors(self) -> Array:
+        coordinates, information = self.likelihood.coordinates, self.best.information
+        if self.layout.grouped:
+            pairs = zip(information, coordinates.inner_slopes(self.best.u))
+            variances = [
+                self.layout.inverse_form(j, coordinates.to_coefficients * s[None]) for j, s in pairs
+            ]
+        else:
+            variances = self.covariance(information).diagonal(0, -2, -1)
+        return np.where(self.regular[:, None], np.sqrt(variances), np.nan)
+
+    def covariance(self, information: Array) -> Array:
+        """The inverse of a flat information, for the coefficients."""
+        matrix = self.likelihood.coordinates.to_coefficients
+        jacobian = (
+            matrix.toarray() if self.layout.grouped else matrix
+        ) * self.likelihood.coordinates.inner_slopes(self.best.u)[:, None]
+        return jacobian @ self.layout.solve(information, jacobian.mT)[0]

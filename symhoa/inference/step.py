@@ -1,0 +1,109 @@
+"""The Newton step, free or along a constraint ψ(u) = ψ₀."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symhoa.data.sample import Array
+from symhoa.inference.constraint import Constraint
+from symhoa.inference.definite import solve_definite, unit_scale
+from symhoa.inference.layout import Layout
+from symhoa.numerics.arrays import solved
+
+#: A point this many standard errors from the constraint is left to the Newton step to mend.
+_NEAR_ENOUGH = 1e-3
+
+
+class Step(NamedTuple):
+    """``decrement`` is the squared length of the step in standard errors.
+
+    Under a constraint, ``logdet`` is log det ZᵀjZ + log det ψ_u ψ_uᵀ, for the information j of
+    the Lagrangian and an orthonormal basis Z of the null space of ψ_u. ``tangent`` is du/dψ₀
+    for the first constraint, and ``scale`` is the metric in which to return to the constraint.
+    """
+
+    step: Array
+    decrement: Array
+    logdet: Array
+    definite: Array
+    multiplier: Array
+    tangent: Array
+    scale: Array
+
+
+class Position(NamedTuple):
+    """A constraint at some points."""
+
+    residual: Array
+    jacobian: Array
+    hessians: list[Array | None]
+
+
+def free_step(layout: Layout, score: Array, information: Array, cap: Array | None = None) -> Step:
+    reduced = layout.reduce(information, score, cap)
+    x, logdet, definite = solve_definite(reduced.corner, reduced.right[..., None])
+    x, nothing = x[..., 0], score[:, :0]
+    decrement = np.vecdot(x, reduced.right)
+    if layout.grouped:
+        decrement, logdet = decrement + reduced.quadratic, logdet + reduced.logdet
+        x, definite = reduced.restore(x, 1.0), definite & reduced.definite
+    return Step(x, decrement, logdet, definite, nothing, nothing, nothing)
+
+
+def constrained_step(
+    constraint: Constraint, at: Position, score: Array, information: Array, cap: Array | None = None
+) -> Step:
+    reduced = constraint.layout.reduce(constraint.convert(information), score, cap)
+    scale = unit_scale(reduced.corner)
+    normals, dual, log_gram = _orthonormal(at.jacobian * scale[:, None])
+    gradient = (scale * reduced.right)[..., None]
+    multiplier = -(dual.mT @ gradient)[..., 0]
+    curvature = constraint.curved(reduced.corner, multiplier, at.hessians)
+    curvature = curvature * (scale[:, :, None] * scale[:, None])
+    # Within the constraint this is the curvature, and across it the identity.
+    across = normals @ normals.mT
+    within = np.eye(across.shape[-1]) - across
+    projected = within @ curvature
+    right = np.concatenate([within @ gradient, projected @ dual], axis=-1)
+    x, logdet, definite = solve_definite(projected @ within + across, right)
+    tangents, residual = dual - x[..., 1:], at.residual[..., None]
+    step = scale * (x[..., 0] - (tangents @ residual)[..., 0])
+    normal = (dual @ residual)[..., 0]
+    return Step(
+        reduced.restore(step, 1.0),
+        np.vecdot(x[..., 0], right[..., 0]) + np.vecdot(normal, normal) + reduced.quadratic,
+        logdet + log_gram - 2 * np.log(scale).sum(axis=-1) + reduced.logdet,
+        definite & reduced.definite,
+        multiplier,
+        reduced.restore(scale * tangents[..., 0], 0.0),
+        scale,
+    )
+
+
+def _orthonormal(jacobian: Array) -> tuple[Array, Array, Array]:
+    """For A: an orthonormal basis of its rows (as columns), its pseudo-inverse, log det AAᵀ."""
+    if jacobian.shape[1] == 1:
+        square = np.vecdot(jacobian, jacobian)[..., None]
+        return jacobian.mT / np.sqrt(square), jacobian.mT / square, np.log(square[:, 0, 0])
+    q, r = np.linalg.qr(np.where(np.isfinite(jacobian), jacobian, 0.0).mT)
+    return q, solved(r, q.mT).mT, 2 * np.log(np.abs(r.diagonal(0, -2, -1))).sum(axis=-1)
+
+
+def restored(
+    constraint: Constraint, u: Array, target: Array, scale: Array, linked: Array
+) -> tuple[Array, Position]:
+    """Move points onto the constraint by Gauss-Newton steps; NaN where that fails."""
+    border = constraint.layout.border
+    for _ in range(30):
+        values, jacobian, hessians = constraint(u)
+        at = Position(values - target, jacobian, hessians)
+        move = (_orthonormal(jacobian * scale[:, None])[1] @ at.residual[..., None])[..., 0]
+        far = np.vecdot(move, move) > _NEAR_ENOUGH**2
+        if not far.any():
+            return u, at
+        move = scale * move * far[:, None]
+        longest = np.abs(move * linked[border]).max(axis=-1, keepdims=True)
+        u = u.copy()
+        u[:, border] -= move / np.maximum(longest / 2, 1)
+    at.residual[far] = np.nan
+    return u, at
