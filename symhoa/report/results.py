@@ -4,24 +4,24 @@ From `symhoa.fit` the numbers are floats. From `symhoa.fit_many` they are arrays
 each data set, NaN where ``status`` says that there is no answer.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from symhoa.report import curve_plots, diagnostic_plots, frames, views
+from symhoa.report.base import Result as Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: A float for one data set, and an array for many.
 Value = Any
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
-    """``warnings`` are trouble, and were also issued as warnings; ``notes`` are for information."""
-
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Summary(Result):
     """The estimates of a fit."""
 
@@ -35,8 +35,11 @@ class Summary(Result):
     loglik: Value
     status: Value
 
+    _view = views.summary
+    _frame = frames.summary
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ScalarResult(Result):
     """An answer about a scalar interest, with its estimate and first-order standard error."""
 
@@ -47,7 +50,7 @@ class ScalarResult(Result):
     standard_error: Value
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Interval(ScalarResult):
     """A confidence set, or with a prior a credible set: its ``pieces`` and their hull."""
 
@@ -58,8 +61,11 @@ class Interval(ScalarResult):
     pieces: list[Any]
     status: Value
 
+    _view = views.interval
+    _frame = frames.interval
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Test(ScalarResult):
     """A test of ``interest = value``. The ``statistic`` is about standard normal."""
 
@@ -73,8 +79,12 @@ class Test(ScalarResult):
     rstar: Value
     status: Value
 
+    _view = views.test
+    _frame = frames.test
+    __test__ = False  # pytest would collect it for its name
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Significance(ScalarResult):
     """The statistics at each of ``values``. ``pvalue`` is Φ(r*); ``pvalues`` has each method's."""
 
@@ -86,8 +96,22 @@ class Significance(ScalarResult):
     pvalue: np.ndarray
     pvalues: dict[str, np.ndarray]
 
+    _view = views.significance
+    _frame = frames.significance
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+    def plot(self, ax: Axes | None = None, level: float = 0.95) -> Axes:
+        """Draw the p-value functions of Wald, r and r*, and mark the r* interval at ``level``.
+
+        The marks are interpolated between the ``values``. Returns the axes.
+        """
+        return curve_plots.significance(self, ax, level)
+
+    def plot_correction(self, ax: Axes | None = None) -> Axes:
+        """Draw r* − r against r, which should be small and smooth. Returns the axes."""
+        return curve_plots.correction(self, ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ProfileLikelihood(Result):
     """Log-likelihoods, each relative to its maximum, at ``values``.
 
@@ -104,8 +128,15 @@ class ProfileLikelihood(Result):
     estimate: Value
     modified_estimate: Value
 
+    _view = views.profile
+    _frame = frames.profile
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw both log-likelihoods, as contours for two interests. Returns the axes."""
+        return curve_plots.profile(self, ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class JointTest(Result):
     """Tests of a vector hypothesis.
 
@@ -127,8 +158,15 @@ class JointTest(Result):
     integrand: np.ndarray
     status: Value
 
+    _view = views.joint_test
+    _frame = frames.joint_test
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the directional integrand, and shade the p-value. Returns the axes."""
+        return diagnostic_plots.integrand(self, ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Calibration(Result):
     """How each method behaves in data sets simulated under the hypothesis.
 
@@ -158,8 +196,15 @@ class Calibration(Result):
     w_bartlett: float
     p_bartlett: float
 
+    _view = views.calibration
+    _frame = frames.calibration
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each method's actual rates against the nominal ones. Returns the axes."""
+        return diagnostic_plots.calibration(self, ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Residuals(Result):
     """Normal deviates of each row's fitted cdf (mid-point for a count or an interval).
 
@@ -170,8 +215,15 @@ class Residuals(Result):
     censored: np.ndarray
     weights: np.ndarray
 
+    _view = views.residuals
+    _frame = frames.residuals
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a normal quantile plot, at Kaplan–Meier positions. Returns the axes."""
+        return diagnostic_plots.quantiles(self, ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Check(Result):
     """Numerical checks of a spec: for each, its name, whether it passed, and what was found."""
 
@@ -181,3 +233,6 @@ class Check(Result):
     @property
     def passed(self) -> bool:
         return all(passed for _, passed, _ in self.findings)
+
+    _view = views.check
+    _frame = frames.check
