@@ -10,7 +10,7 @@ from scipy import special
 from symhoa.errors import SpecError, quote
 from symhoa.report import numbers
 from symhoa.report.canvas import BEST, BLUE, GUIDE, PLAIN, axes, finish, style
-from symhoa.report.labels import interest_name, set_name, with_prior
+from symhoa.report.labels import interest_name, with_prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ def significance(curve: Significance, ax: Axes | None, level: float) -> Axes:
     for height in (tail, 1 - tail):
         ax.axhline(height, **GUIDE)
     z = -special.ndtri(tail)
-    label = f"{numbers.percent(level)} {set_name(curve.prior)} interval by r*"
+    label = f"{numbers.percent(level)} by r*"
     for low, high in stretches(values, curve.rstar[order], z):
         ax.axvspan(low, high, color=BLUE, alpha=0.1, linewidth=0, label=label)
         label = "_nolegend_"
@@ -102,7 +102,7 @@ def profile(curve: ProfileLikelihood, ax: Axes | None) -> Axes:
     ax.axhline(cut, label="95% limit", **GUIDE)
     _scale(ax, curve.values)
     name = interest_name(curve.interests[0], curve.at)
-    return finish(ax, "Profile likelihood", name, "log-likelihood − its maximum", "best")
+    return finish(ax, "Profile likelihood", name, "log-likelihood − its maximum", "lower center")
 
 
 def _contours(curve: ProfileLikelihood, ax: Axes | None) -> Axes:
@@ -110,7 +110,9 @@ def _contours(curve: ProfileLikelihood, ax: Axes | None) -> Axes:
     if min(curve.shape) < (2 if gridded else 3):
         raise SpecError("Contours need more values. Leave out values= for the default grid.")
     ax, heights = axes(ax), np.log1p(-np.array(_CONTOURS))  # half a chi-squared with 2 d.f.
-    for name, line, surface, peak in _both(curve):
+    # With no nuisance parameter there is nothing to modify.
+    same = np.allclose(curve.profile, curve.modified, atol=1e-6, equal_nan=True)
+    for name, line, surface, peak in _both(curve)[: 1 if same else 2]:
         options = {"colors": line["color"], "linestyles": line["linestyle"], "levels": heights}
         if gridded:
             x, y, z = (a.reshape(curve.shape) for a in (*curve.values.T, surface))
@@ -118,8 +120,10 @@ def _contours(curve: ProfileLikelihood, ax: Axes | None) -> Axes:
         else:
             lines = _scattered(ax, curve.values, surface, options)
         if line is BEST:
-            ax.clabel(lines, fmt=dict(zip(heights, map(numbers.percent, _CONTOURS))), fontsize=8)
-        ax.plot(*peak, marker="o", markersize=5, label=name, **line)
+            texts = dict(zip(heights, map(numbers.percent, _CONTOURS)))
+            for text in ax.clabel(lines, fmt=texts, fontsize=8, zorder=5):
+                text.set_bbox({"color": "white", "pad": 1})
+        ax.plot(*peak, marker="o", markersize=5, label="profile" if same else name, **line)
     title = interest_name("Likelihood regions", curve.at)
     return finish(ax, title, curve.interests[0], curve.interests[1])
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _TICKS = np.array([0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999])
 _JOINT_TICKS = np.array([0.001, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1])
 _MOST_POINTS = 2000
+_POINTS = ((False, BLUE, "o", "observed"), (True, VERMILION, "^", "censored: at least this"))
 
 
 def integrand(test: JointTest, ax: Axes | None) -> Axes:
@@ -45,10 +46,10 @@ def integrand(test: JointTest, ax: Axes | None) -> Axes:
 def _window(t: np.ndarray, height: np.ndarray) -> tuple[float, float, float]:
     """The range of t that holds the mass and the data, and a height that a pole does not set."""
     mass = np.r_[0, np.cumsum(np.diff(t) * (height[1:] + height[:-1]))]
-    first, nearly, last = np.interp(np.array([2e-4, 0.95, 1 - 2e-4]) * mass[-1], mass, t)
+    first, nearly, last = np.interp(np.array([2e-4, 0.8, 1 - 2e-4]) * mass[-1], mass, t)
     low, high = min(first, 1), max(last, 1)
     margin = 0.06 * (high - low)
-    top = 1.08 * min(height.max(), 2 * height[t <= max(nearly, t[0])].max())
+    top = 1.08 * min(height.max(), 3 * height[t <= max(nearly, t[0])].max())
     return max(low - margin, 0), high + margin, top
 
 
@@ -61,8 +62,8 @@ def calibration(study: Calibration, ax: Axes | None) -> Axes:
     def shown(rates: np.ndarray) -> np.ndarray:
         return scale(np.clip(rates, least, 1 - least))
 
-    band = (shown(_binomial_limit(study, p)) for p in (0.025, 0.975))
-    ax.fill_between(nominal, *band, color=PALE, linewidth=0, label="95% Monte Carlo band")
+    low, high = (shown(_binomial_limit(study, p)) for p in (0.025, 0.975))
+    ax.fill_between(nominal, low, high, color=PALE, linewidth=0, label="95% Monte Carlo band")
     ax.plot(nominal, nominal, **GUIDE)
     for method, rates in reversed(study.curves.items()):
         # For a scalar interest Bartlett's p-values are two-sided, unlike the others.
@@ -93,19 +94,14 @@ def quantiles(residuals: Residuals, ax: Axes | None) -> Axes:
     if len(drawn) and not censored.any() and (n := weights.sum()) >= 1:
         grid = np.linspace(normal[drawn[0]], normal[drawn[-1]], 100)
         rank = n * special.ndtr(grid) + 0.5
-        band = (special.ndtri(special.betaincinv(rank, n + 1 - rank, p)) for p in (0.025, 0.975))
-        ax.fill_between(grid, *band, color=PALE, linewidth=0, label="95% pointwise band")
+        low, high = special.ndtri(special.betaincinv(rank, n + 1 - rank, [[0.025], [0.975]]))
+        ax.fill_between(grid, low, high, color=PALE, linewidth=0, label="95% pointwise band")
     ax.axline((0, 0), slope=1, **GUIDE)
     area = (22 if len(drawn) < 200 else 6) * np.clip(weights / np.median(weights), 0.3, 8)
-    for rows, look in (
-        (drawn[~censored[drawn]], {"color": BLUE, "label": "observed"}),
-        (
-            drawn[censored[drawn]],
-            {"color": VERMILION, "marker": "^", "label": "censored: at least"},
-        ),
-    ):
-        if len(rows):
-            ax.scatter(normal[rows], values[rows], area[rows], linewidths=0, zorder=3, **look)
+    for flag, colour, marker, label in _POINTS:
+        if len(rows := drawn[censored[drawn] == flag]):
+            x, y = normal[rows], values[rows]
+            ax.scatter(x, y, area[rows], colour, marker=marker, label=label, lw=0, zorder=3)
     legend = "upper left" if len(drawn) else None
     return finish(ax, "Quantile plot of the fit", "normal quantile", "quantile residual", legend)
 

@@ -1,0 +1,6 @@
+"""``python -m symhoa``."""
+
+from symhoa.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="symhoa")

@@ -1,0 +1,79 @@
+"""Print results, and write plots to files that are none of the user's inputs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symhoa.cli.console import for_command_line, say
+from symhoa.cli.options import option
+from symhoa.errors import SymhoaError, listing, require
+from symhoa.files import write_atomically
+from symhoa.report.display import View, as_text
+
+if TYPE_CHECKING:
+    from symhoa.report.results import Result
+
+Panel = Callable[[Any], Any]
+
+_PICTURES = (".png", ".svg", ".pdf")
+#: Hundreds of points that only a plot needs, and that would bury the answer.
+_CURVES = ("t", "integrand", "grid", "curves")
+
+
+@dataclass(frozen=True)
+class Output:
+    json: bool = option("--json", is_flag=True, help="Print strict JSON instead of tables.")
+    plot: str | None = option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+
+    def check(self, *inputs: str) -> None:
+        """Fail before the work, rather than after it."""
+        if self.plot is not None:
+            check_target("--plot", self.plot, _PICTURES, inputs)
+
+    def print(self, views: Iterable[View], data: Mapping[str, Any]) -> None:
+        """Print the tables or the JSON. Warnings have their own stream."""
+        from symhoa.report.base import strict_json
+
+        if self.json:
+            say(strict_json(data, indent=2))
+        else:
+            say("\n\n".join(as_text(_for_terminal(view)) for view in views))
+
+    def draw(self, panels: Sequence[Panel]) -> None:
+        from symhoa.report.canvas import figure_bytes
+
+        if self.plot is not None:
+            write_atomically(self.plot, figure_bytes(panels, Path(self.plot).suffix[1:].lower()))
+
+    def present(self, main: Result, **others: Result) -> None:
+        """Print a result with others that go with it, which its JSON has by name."""
+        from symhoa.report.base import view_of
+
+        # The fit comes first, as what the rest is about.
+        results = [others["fit"], main] if "fit" in others else [main, *others.values()]
+        data = _brief(main) | {name: _brief(result) for name, result in others.items()}
+        self.print(map(view_of, results), data)
+
+
+def _brief(result: Result) -> dict[str, Any]:
+    return {name: value for name, value in result.to_dict().items() if name not in _CURVES}
+
+
+def _for_terminal(view: View) -> View:
+    return view._replace(warnings=(), notes=[for_command_line(note) for note in view.notes])
+
+
+def check_target(flag: str, path: str, suffixes: Sequence[str], inputs: Iterable[str]) -> None:
+    """Refuse a file for plots that is an input, a folder or of an unknown kind."""
+    for source in map(os.path.expanduser, inputs):
+        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+            raise SymhoaError(f"{flag} {path} would overwrite an input. Choose another name.")
+    if os.path.isdir(path) or Path(path).suffix.lower() not in suffixes:
+        raise SymhoaError(
+            f"{flag} needs the name of a file that ends in one of {listing(suffixes)}, not {path}."
+        )
+    require("matplotlib", "plot", flag)
