@@ -16,12 +16,20 @@ from symhoa.errors import SymhoaError, SymhoaWarning
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 _ASCII = {"−": "-", "×": "x", "≤": "<=", "≥": ">=", "≠": "!=", "∈": "in", "∞": "inf", "′": "'"}
-_ASCII |= {"∂": "d", "√": "sqrt", "∫": "integral", "Σ": "Sum", "–": "-", "\u0302": "_hat"}
+_ASCII |= {
+    "∂": "d",
+    "√": "sqrt",
+    "∫": "integral",
+    "Σ": "Sum",
+    "–": "-",
+    "→": "->",
+    "\u0302": "_hat",
+}
 #: Advice is worded for Python, and here means an option.
 _OPTIONS = (
     (r"method='([\w-]+)'", r"--method \1"),
     (r"\bcalibrate\(\)", "`symhoa calibrate`"),
-    (r"\b\w+=(?:\{[^{}]*\})? \((--\w+)(?: on the command line)?\)", r"\1"),
+    (r"\b\w+=(?:\{[^{}]*\})? \((-[^()]+?)(?: on the command line)?\)", r"\1"),
     (r"; see \.pieces", ""),
 )
 
@@ -113,7 +121,8 @@ def _tolerate_any_encoding() -> None:
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+    spelt = "".join(map(_in_ascii, error.object[error.start : error.end]))
+    return spelt.replace("^-^", "^-"), error.end
 
 
 def _in_ascii(character: str) -> str:

@@ -11,6 +11,7 @@ import click
 from symhoa.cli.console import warn
 from symhoa.cli.outputs import Panel
 from symhoa.cli.questions import Questions, quietly
+from symhoa.errors import FitError
 
 if TYPE_CHECKING:
     from symhoa.analysis.fits import Fit
@@ -52,9 +53,12 @@ class Curves:
 
     def result(self, kind: str, subject: str) -> Any:
         if (kind, subject) not in self._known:
-            with quietly():
-                self._known[kind, subject] = result = self._compute(kind, subject)
-            warn(f"The {kind} curve of {subject}: {message}" for message in result.warnings)
+            try:
+                with quietly():
+                    self._known[kind, subject] = result = self._compute(kind, subject)
+            except FitError as error:
+                raise FitError(f"There is no {kind} curve for {subject}. {error}") from None
+            warn(f"The {kind} curve for {subject}: {message}" for message in result.warnings)
         return self._known[kind, subject]
 
     def _compute(self, kind: str, subject: str) -> Any:

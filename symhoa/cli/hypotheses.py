@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import csv
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import symhoa
-from symhoa.cli.console import examples
+from symhoa.cli.console import examples, warn
 from symhoa.cli.inputs import METHODS, Fitting, Hypothesis, Reading, Simulation
 from symhoa.cli.options import option, refuse_without, takes
 from symhoa.cli.outputs import Output
@@ -84,13 +84,23 @@ class Pattern:
 
         return symhoa.covariance_test(
             table if self.n is None else None,
-            covariance=None if self.n is None else table,
+            covariance=None if self.n is None else _without_row_names(table),
             n=self.n,
             zeros=list(map(variables, self.zeros)),
             blocks=list(map(variables, self.blocks)),
             scale=self.scale,
             columns=None if self.columns is None else _words(self.columns),
         )
+
+
+def _without_row_names(matrix: Table) -> Table | dict[str, Any]:
+    """A matrix is often saved with its variables' names down the first column too."""
+    first, *names = matrix.names
+    if [str(label) for label in matrix.values(first, factor=True)] != names:
+        return matrix
+    columns = {name: matrix.numbers(name) for name in names}
+    warn(matrix.notes)
+    return columns
 
 
 def _words(text: str) -> list[str]:

@@ -122,13 +122,14 @@ def _report(
 
     plots, remarks, mathml = {}, [], ""
     for kind, subject in curves.plotted(kinds or _REPORTED):
-        caption = f"{kind} plot of {subject}"
         try:
-            plots[caption] = figure_bytes([curves.panel(kind, subject)], "svg")
+            plots[f"{kind} plot for {subject}"] = figure_bytes([curves.panel(kind, subject)], "svg")
         except FitError as error:
-            remarks.append(f"There is no {caption}. {error}")
+            remarks.append(str(error))
     try:
         mathml = formulas_of(model, "mathml")
     except SpecError as error:
         remarks.append(f"The formulas are not shown. {error}")
-    return report_page(found, inputs, mathml, plots, list(map(for_command_line, remarks)))
+    return report_page(
+        found, inputs, mathml, plots, [*dict.fromkeys(map(for_command_line, remarks))]
+    )

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symhoa.report.results import ProfileLikelihood, Significance
 
 _CONTOURS = (0.95, 0.8, 0.5)
+_DEPTH = 12
 
 
 def significance(curve: Significance, ax: Axes | None, level: float) -> Axes:
@@ -37,12 +38,14 @@ def significance(curve: Significance, ax: Axes | None, level: float) -> Axes:
         # A stretch that runs off the plot has no limit there to mark.
         for end in {low, high} - {*values[np.isfinite(curve.rstar[order])].tolist()}:
             height = special.ndtr(np.interp(end, values, curve.rstar[order]))
-            _mark(ax, end, height, numbers.approximate(end, curve.standard_error))
-    _scale(ax, values)
+            _mark(ax, end, height, f"≈ {numbers.approximate(end, high - low)}")
+    on_left = _scale(ax, values[np.isfinite(curve.r[order])], curve.estimate) < 0.6
     ax.set_ylim(-0.07, 1.07)
     title = f"Significance function{with_prior(curve.prior)}"
     name = interest_name(curve.interest, curve.at)
-    return finish(ax, title, name, "p-value, Φ(statistic)", "center right")
+    return finish(
+        ax, title, name, "p-value, Φ(statistic)", f"center {'right' if on_left else 'left'}"
+    )
 
 
 def stretches(x: np.ndarray, statistic: np.ndarray, z: float) -> list[tuple[float, float]]:
@@ -70,11 +73,19 @@ def _mark(ax: Axes, x: float, y: float, text: str) -> None:
     )
 
 
-def _scale(ax: Axes, values: np.ndarray) -> None:
-    """A positive interest that spans orders of magnitude would be crushed against the axis."""
-    if len(values) and 0 < 100 * values.min() < values.max():
+def _scale(ax: Axes, values: np.ndarray, estimate: float) -> float:
+    """Fit the x axis to some sorted values, and return how far along it the estimate lies."""
+    if len(values) < 2 or values[0] == values[-1]:
+        return 0.5
+    low, high = values[0], values[-1]
+    # An interest that spans orders of magnitude would be crushed against one side.
+    if 0 < 100 * low < high:
         ax.set_xscale("log")
-    ax.margins(x=0)
+    elif (near := np.median(np.abs(values))) > 0 and high - low > 30 * near:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(near) - 1))
+    ax.set_xlim(low, high)
+    start, middle, end = ax.xaxis.get_transform().transform(np.array([low, estimate, high]))
+    return float((middle - start) / (end - start))
 
 
 def correction(curve: Significance, ax: Axes | None) -> Axes:
@@ -100,9 +111,11 @@ def profile(curve: ProfileLikelihood, ax: Axes | None) -> Axes:
         ax.plot(peak, 0, "o", color=line["color"], markersize=5, zorder=4)
     cut = -special.chdtri(1, 0.05) / 2
     ax.axhline(cut, label="95% limit", **GUIDE)
-    _scale(ax, curve.values)
+    _scale(ax, curve.values[order][np.isfinite(curve.profile[order])], curve.estimate)
+    if ax.get_ylim()[0] < -_DEPTH:  # a chasm would flatten all that matters
+        ax.set_ylim(-_DEPTH, 0.04 * _DEPTH)
     name = interest_name(curve.interests[0], curve.at)
-    return finish(ax, "Profile likelihood", name, "log-likelihood − its maximum", "lower center")
+    return finish(ax, "Profile likelihood", name, "log-likelihood − its maximum")
 
 
 def _contours(curve: ProfileLikelihood, ax: Axes | None) -> Axes:

@@ -36,7 +36,8 @@ def limit(value: float, scale: float) -> str:
 
 def approximate(value: float, scale: float) -> str:
     """A limit that was read off a curve, and has only its first few digits right."""
-    return significant(value, max(_digits(value, scale, 2), 3))
+    digits = max(_digits(value, scale, 2), 3)
+    return significant(float(f"{value:.{digits}g}"), digits)
 
 
 def confidence_set(pieces: Sequence[Sequence[float]], error: float) -> str:
