@@ -97,7 +97,10 @@ class Fitted:
 
         before = sum(estimate.refits for estimate in self._estimates)
         results = self._share(on_chunk, range(len(self._spans)))
-        return results, [wording.REFITTED] * (sum(e.refits for e in self._estimates) > before)
+        trouble = [wording.REFITTED] * (sum(e.refits for e in self._estimates) > before)
+        return results, trouble + [wording.SPIKED] * bool(
+            not self._many and self._estimates[0].beaten[0]
+        )
 
     def _require(self, allowed: Callable[[Any], bool]) -> None:
         """For one data set, raise the diagnosis of an irregular fit unless it is allowed."""
@@ -163,6 +166,11 @@ class Fitted:
             0
         ] - modes.value.max() < 3:
             found.append(wording.MULTIMODAL)
+        if (
+            estimate.regular[0]
+            and (error := max(estimate.noise[0], 1e-16 / estimate.conditioning[0])) > 3e-6
+        ):
+            found.append(wording.ROUNDED.format(digits=round(-np.log10(error))))
         return (*found, *[wording.REFITTED] * bool(estimate.refits))
 
     def summary(self) -> Summary:

@@ -59,6 +59,17 @@ class Sample:
         """Whether nothing is censored or truncated."""
         return self.censoring is None and self.truncation is None
 
+    def stopped_at_failures(self, response: str) -> Array:
+        """Whether each data set is right-censored only at times of its own failures (type II)."""
+        assert self.censoring is not None and self.censored is not None
+        y, censored = np.broadcast_arrays(self.row[response], self.censored)
+        order = np.lexsort((censored, y))
+        y, flags = np.take_along_axis(y, order, -1), np.take_along_axis(censored, order, -1)
+        # Failures sort first among ties, so a censored row must never begin a run of them.
+        begins = np.diff(y, axis=-1, prepend=-np.inf) > 0
+        ceiling = np.inf if self.truncation is None else self.truncation.high
+        return np.asarray(~((flags & begins) | (censored & (self.censoring.high < ceiling))).any(axis=-1))
+
     def counts(self) -> Array:
         """The number of observations in each data set."""
         return np.broadcast_to(

@@ -11,7 +11,7 @@ from symhoa.errors import FitError
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.inference.estimate import Estimate, HigherMaximum
 from symhoa.inference.joint import Joint
-from symhoa.inference.newton import Outcome
+from symhoa.inference.solution import Outcome
 from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
 from symhoa.inference.profile import Points
 

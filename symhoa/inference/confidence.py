@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.newton import Solution
+from symhoa.inference.solution import Solution
 from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
 from symhoa.inference.profile import Points
 from symhoa.inference.walk import End, Reached, find_limits
@@ -72,7 +72,7 @@ def _walk_outwards(scalar: Scalar, sets: Array, side: Array, z: float) -> Reache
     walking = side != scalar.heading()[sets]
     n = len(sets)
     pivots = Pivots(np.zeros(n), np.zeros(n), np.ones(n, dtype=bool))
-    result = Reached(np.zeros(n), np.full(n, End.OPEN.value), profile.origin[sets], pivots)
+    result = Reached(np.zeros(n), np.full(n, End.OPEN), profile.origin[sets], pivots)
     if walking.any():
         part = find_limits(scalar, profile.origin[sets[walking]], side[walking], z)
         result.x[walking], result.end[walking], result.points[walking] = (
@@ -87,40 +87,40 @@ def _walk_outwards(scalar: Scalar, sets: Array, side: Array, z: float) -> Reache
 
 def _beyond_pole(scalar: Scalar, reached: Reached, j: int, z: float) -> list[Piece]:
     """A ratio that runs to +∞ within the set comes back from -∞, as in Fieller's problem."""
-    profile, pieces = scalar.profile, []
-    for index, side in ((2 * j, -1), (2 * j + 1, 1)):
-        if (
-            reached.end[index] != End.OPEN
-            or reached.end[index - side] == End.OPEN
-            or np.isfinite(scalar.ends).any()
-        ):
-            continue
-        far = reached.points[[index]]
-        summit = scalar.estimate.best.u[far.sets]
-        past = summit + (far.at.u - summit) * np.array([[1.0001], [1.001], [1.01]])
-        x = profile.constraint(past)[0]
-        crossed = np.flatnonzero(side * (x[:, 0] - scalar.centre[far.sets]) < 0)
-        if len(crossed):
-            seed = profile.attempt(far, x[crossed[:1]], past[crossed[:1]])
-            statistic = scalar.assess(seed)[0]
-            if np.abs(statistic[0]) < z:
-                inner = _walk_inwards(scalar, seed, side, z)
-                pieces.append((-np.inf, inner) if side > 0 else (inner, np.inf))
-    return pieces
+    ends = reached.end[2 * j : 2 * j + 2].tolist()
+    if scalar.linked or sorted(ends) != [End.FOUND, End.OPEN]:
+        return []
+    opened = ends.index(End.OPEN)
+    far, limit = reached.points[[2 * j + opened]], reached.x[2 * j + 1 - opened]
+    summit = scalar.estimate.best.u[far.sets]
+    past = summit + (far.at.u - summit) * np.array([[1.0001], [1.001], [1.01], [1.1]])
+    x = scalar.profile.constraint(past)[0]
+    crossed = np.flatnonzero((x[:, 0] < limit) == bool(opened))[:1]
+    if not len(crossed):
+        return []
+    seed = scalar.profile.attempt(far, x[crossed], past[crossed])
+    if not np.abs(scalar.assess(seed)[0][0]) < z:
+        return []
+    inner = _inner_end(scalar, seed, limit, z)
+    return [(-np.inf, inner) if opened else (inner, np.inf)]
 
 
-def _walk_inwards(scalar: Scalar, seed: Points, side: int, z: float) -> float:
-    """The end of the far piece, found on a grid that is even in the log of the distance."""
-    centre = scalar.centre[seed.sets[0]]
-    while True:
-        trial = scalar.profile.reach(seed, centre + (seed.x - centre) / 2)
-        if abs(trial.x[0, 0] - centre) < 1e-3 * scalar.error[seed.sets[0]]:
-            return float(centre)
-        if not np.abs(scalar.assess(trial)[0][0]) < z:
+def _inner_end(scalar: Scalar, seed: Points, limit: float, z: float) -> float:
+    """Come in from the far piece towards the gap, which lies just beyond the near one's limit."""
+    from scipy.optimize import brentq
+
+    def excess(points: Points) -> float:
+        return float(np.abs(scalar.assess(points)[0][0]) - z)
+
+    for _ in range(100):
+        trial = scalar.profile.reach(seed, (seed.x + limit) / 2)
+        if not excess(trial) < 0:
             break
         seed = trial
-    reached = find_limits(scalar, seed, np.array([float(side)]), z, turned=-1.0)
-    return float(_linked_limits(reached, np.array([side]))[0])
+    if not excess(trial) > 0:
+        return np.nan
+    ends = trial.x.item(), seed.x.item()
+    return brentq(lambda x: excess(scalar.profile.reach(seed, np.array([[x]]))), *ends, xtol=1e-300, rtol=1e-11)
 
 
 def _around_modes(scalar: Scalar, one: int, z: float, own: Array) -> list[Piece]:

@@ -47,6 +47,7 @@ class _Entries:
         self.a, self.b = np.nonzero(np.triu(mask))
         self.count = np.where(self.a == self.b, 1.0, 2.0)
         self.layout, self.linked = Layout(np.full(len(self.a), -1)), np.zeros(len(self.a), bool)
+        self.spans: list[slice] = []
 
     def form(self, left: Array, right: Array) -> Array:
         """tr(A E_i B E_j), symmetrised, where E_i is the derivative in entry i."""

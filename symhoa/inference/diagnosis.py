@@ -8,12 +8,11 @@ from symhoa.data.sample import Array
 from symhoa.errors import listing
 from symhoa.inference.definite import unit_scale
 from symhoa.inference.likelihood import Likelihood
-from symhoa.inference.newton import Outcome, Solution
+from symhoa.inference.solution import Outcome, Solution
+from symhoa.inference.precision import SINGULAR, TOO_NOISY, least_eigenvalue
 from symhoa.inference.predictor import LINE
 
 CONVERGED = "converged"
-#: The smallest eigenvalue of the information, scaled to a unit diagonal, that is not rounding.
-_SINGULAR = 1e-13
 
 
 class Diagnosis(NamedTuple):
@@ -28,20 +27,9 @@ class Diagnosis(NamedTuple):
     row: int | None = None
 
 
-def is_singular(likelihood: Likelihood, best: Solution) -> Array:
-    """Whether a solution that converged did so on a ridge."""
-    layout = likelihood.coordinates.layout
-    log_diagonal = np.log(layout.diagonal(best.information)).sum(axis=-1)
-    # The scaled eigenvalues add up to the size, so a large determinant rules out a small one.
-    suspect = best.converged & (best.logdet - log_diagonal < np.log(_SINGULAR) + 1)
-    if layout.grouped:
-        return np.zeros_like(suspect)
-    if suspect.any():
-        suspect[suspect] = _least_eigenvalue(layout.dense(best.information[suspect]))[0] < _SINGULAR
-    return suspect
-
-
-def diagnose(likelihood: Likelihood, end: Solution, start: Array, one: int) -> Diagnosis:
+def diagnose(
+    likelihood: Likelihood, end: Solution, start: Array, one: int, noise: float
+) -> Diagnosis:
     """Examine data set ``one``, whose climb from ``start`` ended at ``end``, a batch of one."""
     sets, start = np.array([one]), start[None]
     if end.outcome[0] == Outcome.UNDEFINED:
@@ -58,34 +46,56 @@ def diagnose(likelihood: Likelihood, end: Solution, start: Array, one: int) -> D
     unit = np.where(coordinates.linked, 1.0, np.abs(information) ** -0.5)
     travel, step = (end.u - start)[0] / unit, end.step[0] / unit
     far = np.abs(travel) > np.where(coordinates.linked, 8, 100)
-    if end.attained[0]:
-        moving = (np.abs(step) > 0.03 * max(np.abs(step).max(), 1)) & (np.abs(travel) > 2)
-        if (moving | far).any():
-            return _runaway(likelihood, np.where(moving if moving.any() else far, travel, 0) * unit)
+    if end.attained[0] and noise < TOO_NOISY:
+        moving = np.abs(step) > 0.03 * np.abs(step).max()
+        ahead = end.u + np.where(moving, 3 * end.step / np.abs(step).max(), 0)
+        level = moving.any() and likelihood.value(ahead, sets)[0] > end.value[0] - 1e-9
+        if (moving & far).any() or level:
+            heading = np.where(np.abs(travel) > 2, travel, step)
+            return _runaway(
+                likelihood,
+                np.where(moving & (far if (moving & far).any() else True), heading, 0) * unit,
+            )
+        if far.any():
+            return _runaway(likelihood, np.where(far, travel, 0) * unit)
         return Diagnosis(
             "singular",
             "The information is singular at the maximum, so standard errors and r* do not exist. "
             "Use method='r', or simplify the model.",
             supremum=True,
         )
-    if far.any():
+    if (far & coordinates.linked).any() or (far.any() and noise < TOO_NOISY):
         limits = _limits(likelihood, np.where(far, travel, 0) * unit)
         return Diagnosis(
             "unbounded",
             f"The likelihood is unbounded: it diverges as {_in_words(likelihood, limits)}, so there "
             "is no finite maximum. The model can fit some of the data exactly. Add data, or fix "
-            "or bound that parameter.",
+            "or bound that parameter."
+            + " If the data do vary, rounding error is the cause: rescale or centre them." * bool(noise > TOO_NOISY),
             limits,
         )
-    ahead = end.u + np.geomspace(1e-6, 1e-3, 4)[:, None] * end.step / max(np.abs(step).max(), 1)
-    if np.isinf(likelihood.value(ahead, sets.repeat(4))).any():
+    if _is_hemmed_in(likelihood, end.u, np.sign(step) * unit, sets):
         return Diagnosis(
             "boundary",
-            "The maximum is on a boundary, where an observation reaches the end of the support or a "
-            "parameter leaves its domain in some row. Likelihood asymptotics do not hold there. "
-            "Use a log or logit link, or another model.",
+            "The likelihood rises towards a boundary, where an observation reaches the end of the "
+            "support or a parameter leaves its domain in some row. Likelihood asymptotics do not "
+            "hold there. Bound the parameters, use a log or logit link, or choose another model.",
+        )
+    if noise > TOO_NOISY:
+        return Diagnosis(
+            "imprecise",
+            "Rounding error swamps the likelihood near its maximum. Rescale or centre the data, or "
+            "write the model in terms that do not cancel.",
         )
     return Diagnosis("failed", "The search for the maximum did not converge. Give start= values.")
+
+
+def _is_hemmed_in(likelihood: Likelihood, u: Array, units: Array, sets: Array) -> bool:
+    """Whether the likelihood is undefined a very short way from u."""
+    moves = 1e-4 * np.vstack([units, np.eye(min(len(units), 50), len(units)) * units])
+    return bool(
+        np.isinf(likelihood.value(np.r_[u + moves, u - moves], sets.repeat(2 * len(moves)))).any()
+    )
 
 
 def _undefined(likelihood: Likelihood, start: Array, sets: Array) -> Diagnosis:
@@ -119,7 +129,7 @@ def _unidentified(likelihood: Likelihood, start: Array, sets: Array) -> list[str
     slopes = model.module.slopes(links.eta, likelihood.sample.take(sets).row, 1)
     jets = [
         likelihood.rows(links.eta, sets, 1),
-        *slopes.reshape(1 + k, -1, *slopes.shape[1:]).swapaxes(0, 1),
+        *slopes.reshape(1 + k, -1, *slopes.shape[1:]).swapaxes(0, 1)[: len(model.responses)],
     ]
     gram = np.zeros((1, coordinates.size, coordinates.size))
     for jet in jets:
@@ -128,8 +138,8 @@ def _unidentified(likelihood: Likelihood, start: Array, sets: Array) -> list[str
         gram += part / max(
             np.nanmax(np.abs(part[0].diagonal()) * np.fmin(scale[0], 1e150) ** 2), 1e-300
         )
-    least, direction = _least_eigenvalue(gram)
-    if not least[0] < _SINGULAR:
+    least, direction = least_eigenvalue(gram)
+    if not least[0] < SINGULAR:
         return []
     return [
         coordinates.names[j]
@@ -137,12 +147,6 @@ def _unidentified(likelihood: Likelihood, start: Array, sets: Array) -> list[str
             likelihood, np.where(np.abs(direction[0]) > 1e-3, direction[0], 0) * unit_scale(gram)[0]
         )
     ]
-
-
-def _least_eigenvalue(matrices: Array) -> tuple[Array, Array]:
-    scale = unit_scale(matrices)[..., None]
-    values, vectors = np.linalg.eigh(np.nan_to_num(scale * matrices * scale.mT))
-    return values[:, 0], vectors[..., 0]
 
 
 def _limits(likelihood: Likelihood, direction: Array) -> dict[int, float]:

@@ -1,16 +1,17 @@
 """A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.diagnosis import CONVERGED, Diagnosis, diagnose, is_singular
+from symhoa.inference.diagnosis import CONVERGED, Diagnosis, diagnose
 from symhoa.inference.forms import covariance_form, tangent_model
 from symhoa.inference.likelihood import Likelihood
-from symhoa.inference.maximum import find_maximum, try_starts
+from symhoa.inference.maximum import climb, find_maximum, try_starts
+from symhoa.inference.precision import SINGULAR, TOO_NOISY, conditioning, rounding_noise
+from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.tangent import Tangent
 
 
@@ -50,6 +51,8 @@ class Estimate:
         self.best = self.maximum.best
         #: How often a data set was fitted again from a higher point.
         self.refits = 0
+        #: Where higher points are known, but lead to no maximum.
+        self.beaten = np.zeros(len(self.sets), dtype=bool)
         self._anchors: dict[Callable[[Likelihood, Array], Tangent], Anchor] = {}
         self._examine(self.sets if skip is None else self.sets[~skip])
 
@@ -57,9 +60,13 @@ class Estimate:
         return {**self.__dict__, "_anchors": {}}
 
     def _examine(self, sets: Array) -> None:
-        irregular = ~self.best.converged | is_singular(self.likelihood, self.best)
+        self.noise = rounding_noise(self.likelihood, self.best)
+        self.conditioning = conditioning(self.likelihood, self.best)
+        irregular = ~self.best.converged | (self.conditioning < SINGULAR) | (self.noise > TOO_NOISY)
         for k in sets[irregular[sets]].tolist():
-            self.diagnoses[k] = diagnose(self.likelihood, self.best[[k]], self.maximum.start[k], k)
+            self.diagnoses[k] = diagnose(
+                self.likelihood, self.best[[k]], self.maximum.start[k], k, self.noise[k]
+            )
         #: Where r* is defined, and where r is.
         self.regular, self.measurable = np.ones((2, len(self.sets)), dtype=bool)
         for k, diagnosis in self.diagnoses.items():
@@ -72,23 +79,31 @@ class Estimate:
         return statuses
 
     def refit(self, higher: HigherMaximum) -> None:
-        """Climb from higher points. A data set whose climb never ends loses its estimate."""
+        """Climb from higher points. Where that never ends, the local maximum stays the estimate."""
         sets, first = np.unique(higher.sets, return_index=True)
-        before = self.best[sets]
-        try_starts(self.likelihood, self.maximum, sets, higher.u[first, None])
-        gained = self.best.value[sets] > before.value
-        for k in sets.tolist():
+        before, start = self.best.value[sets], self.maximum.start[sets]
+        summits = climb(self.likelihood, higher.u[first], sets)
+        try_starts(self.likelihood, self.maximum, sets, summits.u[:, None])
+        self.maximum.start[sets] = start
+        gained = self.best.value[sets] > before + 1e-6
+        self.maximum.spiked.update(sets[~gained].tolist())
+        self.beaten[sets[~gained]] = True
+        for k in sets[gained].tolist():
             self.diagnoses.pop(k, None)
-        for k in sets[~gained].tolist():
-            self.diagnoses[k] = Diagnosis(
-                "unbounded",
-                "The estimate is only a local maximum: profiling found the likelihood higher "
-                "elsewhere, where it is unbounded. Bound the parameters' domains, or add data.",
-            )
         self.refits += int(gained.sum())
         self._anchors.clear()
-        self.__dict__.pop("noise", None)
         self._examine(sets[gained])
+
+    def check_height(self, sets: Array, at: Solution, u: Array) -> None:
+        """Raise `HigherMaximum` if constrained maxima, at ``u``, are above the estimates."""
+        excess = at.value - self.best.value[sets]
+        if not (excess > 1e-5).any():
+            return
+        higher = (excess > 1e-5 + 1e3 * self.noise[sets]) & self.measurable[sets]
+        higher &= at.outcome <= Outcome.STALLED
+        if (new := higher & ~self.beaten[sets]).any():
+            raise HigherMaximum(sets[new], u[new])
+        at.outcome[higher] = Outcome.STALLED
 
     def anchor(self, skovgaard: bool = False) -> Anchor:
         form = covariance_form if skovgaard else tangent_model
@@ -98,11 +113,6 @@ class Estimate:
             _, sign, logdet = self.layout.solve(jacobian, phi[..., None])
             self._anchors[form] = Anchor(tangent, phi, jacobian, sign, logdet)
         return self._anchors[form]
-
-    @cached_property
-    def noise(self) -> Array:
-        """The rounding error to expect in each log-likelihood."""
-        return 4e-16 * (np.abs(self.best.value) + self.likelihood.sample.counts())
 
     def coefficients(self) -> Array:
         """The estimates, with their limits in place of those that run away."""

@@ -1,15 +1,14 @@
 """Choose the form of φ that suits a model and its data, and build it at the estimate."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from symhoa.data.sample import Array, Limits, pick
+from symhoa.data.sample import Array, pick
 from symhoa.errors import FitError
+from symhoa.inference.censoring import row_shifts, with_censoring
 from symhoa.inference.distribution import expectation_rule
 from symhoa.inference.likelihood import Likelihood
-from symhoa.inference.probability import log_probability
 from symhoa.inference.tangent import Components, SerialTangent, Tangent
 from symhoa.numerics.serial import propagated
 
@@ -22,7 +21,7 @@ def tangent_model(likelihood: Likelihood, u: Array) -> Tangent:
     if (
         likelihood.is_full_family
         and costly
-        and (source == "none" or sample.rows > 4 * coordinates.size)
+        and (source == "none" or sample.rows > 2 * coordinates.size)
     ):
         return _empirical(likelihood, u)
     if source == "none" and not model.discrete:
@@ -48,6 +47,11 @@ def covariance_form(likelihood: Likelihood, u: Array) -> Tangent:
         raise FitError(
             "Skovgaard's form needs the censoring time that each failure would have had, which "
             "the data do not give. Use method='rstar'."
+        )
+    if model.module.EDGED:
+        raise FitError(
+            "Skovgaard's form does not exist when the support moves with the parameters, since "
+            "the log-likelihood is then infinite for some responses. Use method='rstar'."
         )
     rule = expectation_rule(likelihood, likelihood.coordinates.links(u).eta)
     directions = (
@@ -96,73 +100,13 @@ def _slopes(likelihood: Likelihood, count: int) -> Components:
     return components
 
 
-def _shifts(likelihood: Likelihood, eta: Sequence[Array], row: dict[str, Any]) -> Array:
-    """V in the links, with shape (parameters, responses, data sets, rows)."""
-    sample = likelihood.sample
-    if sample.truncation is None:
-        try:
-            return likelihood.model.module.shifts(eta, row).transpose(3, 2, 0, 1)[: len(eta)]
-        except ValueError as error:
-            raise FitError(str(error)) from error
-    # The pivot is the truncated cdf, or its complement where that is the smaller.
-    y, (low, high) = row[likelihood.model.responses[0]], sample.truncation
-    mask = np.ones((len(eta[0]), sample.rows), dtype=bool)
-    below, above, whole = (
-        log_probability(likelihood.model, eta, row, Limits(*ends), mask, 1).reshape(-1, *mask.shape)
-        for ends in ((low, y), (y, high), (low, high))
-    )
-    part, sign = np.where(below[0] < above[0], below, above), np.where(below[0] < above[0], -1, 1)
-    ratio = np.exp(part[0] - likelihood.model.module.terms(eta, row, 0)[0])
-    return np.where(ratio > 0, sign * ratio * (part[1:] - whole[1:]), 0.0)[:, None]
-
-
 def _pivotal(likelihood: Likelihood, u: Array) -> Tangent:
     eta = likelihood.coordinates.links(u).eta
     components = _slopes(likelihood, len(likelihood.model.responses))
-    directions = _shifts(likelihood, eta, likelihood.sample.row)
+    directions = row_shifts(likelihood, eta, likelihood.sample.row)
     if likelihood.sample.censoring is not None:
-        components, directions = _with_censoring(likelihood, eta, components, directions)
+        components, directions = with_censoring(likelihood, eta, components, directions)
     return _finished(likelihood, u, components, directions)
-
-
-def _with_censoring(
-    likelihood: Likelihood, eta: Sequence[Array], slopes: Components, directions: Array
-) -> tuple[Components, Array]:
-    """Treat being censored as a discrete outcome, between exact ones at its ends.
-
-    As θ moves, mass flows across an end c at the rate f(c) V(c), and changes the log-likelihood
-    by the difference between log f(c) and the log-probability P of the interval. A censored row
-    stands for 1/P subjects that could have crossed. As the interval shrinks this is V ∂ℓ/∂y.
-    """
-    model, sample = likelihood.model, likelihood.sample
-    assert sample.censoring is not None
-    response, every = model.responses[0], np.arange(sample.sets)
-    mask = np.broadcast_to(np.asarray(sample.censored), (sample.sets, sample.rows))
-    kept = 0.0 if sample.truncation is None else likelihood.log_retained(eta, sample, 0)[0]
-    log_interval = likelihood.rows(eta, every, 0)[0] + kept
-    ends, flows = [], []
-    for side, (sign, end) in enumerate(zip((1, -1), sample.censoring)):
-        crossed = mask & np.isfinite(end)
-        if sample.truncation is not None:
-            crossed &= end != sample.truncation[side]
-        row = sample.row | {response: np.where(crossed, end, sample.row[response])}
-        rate = np.exp(model.module.terms(eta, row, 0)[0] - log_interval)
-        if (crossed := crossed & (rate > 0)).any():
-            ends.append((crossed, row[response]))
-            flows.append(np.where(crossed, sign * rate * _shifts(likelihood, eta, row), 0.0))
-
-    def components(eta: Sequence[Array], sets: Array, order: int) -> Array:
-        part = sample.take(sets)
-        interval = likelihood.rows(eta, sets, order)
-        if part.truncation is not None:
-            interval += likelihood.log_retained(eta, part, order)
-        jets = [np.where(pick(mask, sets), 0.0, slopes(eta, sets, order)[:, 0])]
-        for crossed, end in ends:
-            exact = model.module.terms(eta, part.row | {response: pick(end, sets)}, order)
-            jets.append(np.where(pick(crossed, sets), interval - exact, 0.0))
-        return np.stack(jets, axis=1)
-
-    return components, np.concatenate([np.where(mask, 0.0, directions), *flows], axis=1)
 
 
 def _serial(likelihood: Likelihood, u: Array) -> Tangent:

@@ -124,7 +124,7 @@ class _Line:
             lambda u, active: self.tilted(likelihood, u, lines[active], t[active]),
             likelihood.coordinates,
             guess,
-            iterations=25,
+            passes=25,
             tolerance=1e-17,
         )
         _, phi_theta = self.tangent(at.u, self.sets[lines])

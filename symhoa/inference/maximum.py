@@ -6,7 +6,8 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.inference.likelihood import Likelihood, in_blocks
-from symhoa.inference.newton import Outcome, Solution, maximise
+from symhoa.inference.newton import maximise
+from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.starts import Menus, best_of, first_guess
 
 _MOST_STARTS = 16
@@ -28,12 +29,12 @@ class Maximum:
     spiked: set[int] = field(default_factory=set)
 
 
-def climb(likelihood: Likelihood, starts: Array, sets: Array, iterations: int = 300) -> Solution:
+def climb(likelihood: Likelihood, starts: Array, sets: Array, passes: int = 300) -> Solution:
     return maximise(
         lambda u, active: likelihood(u, sets[active]),
         likelihood.coordinates,
         starts,
-        iterations=iterations,
+        passes=passes,
     )
 
 
@@ -75,8 +76,11 @@ def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     diagonal = [1 + k + coordinates.upper.index((a, a)) for a in range(k)]
 
     def convex_share(u: Array, sets: Array) -> list[Array]:
-        curvature = likelihood.rows(coordinates.links(u).eta, sets, 2)[diagonal]
-        return [np.add.reduce(curvature > 0, axis=-1).T / curvature.shape[-1]]
+        sample = likelihood.sample.take(sets)
+        convex = likelihood.model.module.terms(coordinates.links(u).eta, sample.row, 2)[diagonal] > 0
+        if sample.censored is not None:
+            convex &= ~sample.censored
+        return [np.add.reduce(convex, axis=-1).T / sample.rows]
 
     if not len(sets) or coordinates.layout.grouped or likelihood.length > 20_000:
         return

@@ -1,8 +1,6 @@
 """The one solver: safeguarded Newton iterations on a batch, with or without a constraint."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from enum import IntEnum
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from symhoa.data.sample import Array
 from symhoa.inference.constraint import Constraint
 from symhoa.inference.layout import Layout
+from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.step import constrained_step, free_step, restored
 
 #: Given points and their numbers in the batch: the value, the score and the flat information.
@@ -17,6 +16,8 @@ Objective = Callable[[Array, Array], Sequence[Array]]
 
 #: The squared distance from the maximum, in standard errors, that counts as none.
 TOLERANCE = 1e-19
+#: A search that takes more passes than this may be in a curved valley.
+_ORDINARY_PASSES = 8
 
 
 class Space(Protocol):
@@ -24,72 +25,17 @@ class Space(Protocol):
 
     layout: Layout
     linked: Array
-
-
-class Outcome(IntEnum):
-    CONVERGED = 0
-    #: The value has stopped rising, and the information is fading: a supremum at an edge.
-    FLAT = 1
-    #: The value was still rising when the steps or the iterations gave out.
-    STALLED = 2
-    #: The objective is undefined at the start.
-    UNDEFINED = 3
-    #: No point near the start meets the constraint.
-    INFEASIBLE = 4
-
-
-@dataclass
-class Solution:
-    """Where each element of a batch ended; see `Step` for the later fields."""
-
-    u: Array
-    value: Array
-    score: Array
-    information: Array
-    outcome: Array
-    step: Array
-    decrement: Array
-    logdet: Array
-    definite: Array
-    multiplier: Array
-    tangent: Array
-    scale: Array
-
-    def __getitem__(self, index: Any) -> "Solution":
-        return Solution(*(getattr(self, name)[index] for name in _FIELDS))
-
-    def __setitem__(self, index: Any, other: "Solution") -> None:
-        for name in _FIELDS:
-            getattr(self, name)[index] = getattr(other, name)
-
-    def __len__(self) -> int:
-        return len(self.u)
-
-    @staticmethod
-    def joined(parts: Sequence["Solution"]) -> "Solution":
-        return Solution(*(np.concatenate([getattr(p, name) for p in parts]) for name in _FIELDS))
-
-    @property
-    def converged(self) -> Array:
-        return self.outcome == 0
-
-    @property
-    def attained(self) -> Array:
-        """Whether the value is the supremum, even if no point reaches it."""
-        return self.outcome <= 1
-
-
-_FIELDS = [field.name for field in fields(Solution)]
+    spans: list[slice]
 
 
 def maximise(
     objective: Objective,
-    coordinates: Space,
+    space: Space,
     start: Array,
     constraint: Constraint | None = None,
     target: Any = None,
     scale: Any = None,
-    iterations: int = 300,
+    passes: int = 300,
     tolerance: float = TOLERANCE,
 ) -> Solution:
     """Maximise from each start. Under a constraint, ``scale`` is a first `Step.scale`.
@@ -97,93 +43,146 @@ def maximise(
     Every pass evaluates one trial point for each unfinished element. A trial that gains enough
     is kept and gives the next step; otherwise the step is shortened.
     """
-    search = _Search(objective, coordinates, start, constraint, target)
-    active = np.arange(len(start))
-    best = search.visit(start, active, scale)
-    if not (usable := np.isfinite(best.value + best.decrement)).all():
-        best.outcome[~usable & (best.outcome != Outcome.INFEASIBLE)] = Outcome.UNDEFINED
-    finished: list[tuple[Array, Solution]] = []
-    done, length, fading = ~usable, search.longest(best, active), np.zeros(len(start))
-    for _ in range(iterations):
-        if done.all():
+    search = _Search(objective, space, start, constraint, target, scale)
+    for number in range(passes):
+        if not search.drop_finished():
             break
-        if done.any():
-            finished.append((active[done], best[done]))
-            active, best, length, fading = active[~done], best[~done], length[~done], fading[~done]
-        trial = search.visit(best.u + length[:, None] * best.step, active, best.scale)
-        gain, promised = trial.value - best.value, length * best.decrement
-        # Close to the maximum the gain is lost in rounding, and the step is trusted instead.
-        slack = np.where(best.decrement < 1e-6, 1e-6, 1e-14 * np.abs(best.value))
-        kept = (gain >= 1e-4 * promised - slack) & np.isfinite(gain + trial.decrement)
-        done, fading = _judge(best, trial, kept, fading, tolerance)
-        if kept.all():
-            best, length = trial, search.longest(trial, active)
-        else:
-            best[kept] = trial[kept]
-            shorter = np.where(
-                np.isfinite(gain), np.clip(promised / (promised - gain) / 2, 0.1, 0.5), 0.25
-            )
-            length = np.where(kept, search.longest(best, active), length * shorter)
-            done |= ~kept & ~(length * best.decrement > 1e-13)
-    finished.append((active, best))
-    result = best
-    if len(finished) > 1:
-        order = np.argsort(np.concatenate([index for index, _ in finished]))
-        result = Solution.joined([part for _, part in finished])[order]
-    result.outcome[(result.outcome == Outcome.STALLED) & (result.decrement < 1e-6)] = Outcome.FLAT
-    return result
-
-
-def _judge(
-    best: Solution, trial: Solution, kept: Array, fading: Array, tolerance: float
-) -> tuple[Array, Array]:
-    """Mark the trials that have converged, and count how long each has only been creeping.
-
-    Towards an edge the steps also become small, but the information keeps shrinking with them.
-    """
-    if not (small := kept & (trial.decrement < 1e-5)).any():
-        return small, fading * ~kept
-    settled = trial.definite & (np.abs(trial.logdet - best.logdet) < 1e-3)
-    at_noise = trial.decrement > best.decrement / 4
-    converged = small & settled & ((trial.decrement < tolerance) | at_noise)
-    trial.outcome[converged] = Outcome.CONVERGED
-    creeping = (trial.decrement < 1e-12) & (trial.decrement <= 1.5 * best.decrement)
-    fading = np.where(kept, (fading + 1) * creeping, fading)
-    return converged | (fading > 3), fading
+        search.advance(tolerance, in_valley=number >= _ORDINARY_PASSES)
+    return search.result()
 
 
 class _Search:
+    """The best point so far of each ``active`` element, and the next one to try."""
+
     def __init__(
         self,
         objective: Objective,
-        coordinates: Space,
+        space: Space,
         start: Array,
         constraint: Constraint | None,
         target: Any,
+        scale: Any,
     ) -> None:
-        self.objective, self.coordinates, self.start = objective, coordinates, start
+        self.objective, self.space, self.start = objective, space, start
         self.constraint, self.target = constraint, target
+        self.active = np.arange(len(start))
+        self.finished: list[tuple[Array, Solution]] = []
+        self.best = best = self.visit(start.copy(), scale)
+        self.done = ~np.isfinite(best.value + best.decrement)
+        if self.done.any():
+            best.outcome[self.done & (best.outcome != Outcome.INFEASIBLE)] = Outcome.UNDEFINED
+        #: The share of the Newton step that ``next`` takes.
+        self.length = self.longest()
+        self.next = best.u + self.length[:, None] * best.step
+        #: How many kept steps in a row have gained next to nothing, and the repairs to this one.
+        self.fading, self.repairs = np.zeros((2, len(start)))
 
-    def cap(self, u: Array, active: Array) -> Array:
-        """The longest step in each coordinate. On a log scale it grows with the way already come."""
-        return np.where(self.coordinates.linked, 2 + np.abs(u - self.start[active]) / 2, np.inf)
+    def cap(self, u: Array) -> Array:
+        """The longest step in each coordinate. On a log scale it grows with the way come."""
+        return np.where(self.space.linked, 2 + np.abs(u - self.start[self.active]) / 2, np.inf)
 
-    def longest(self, at: Solution, active: Array) -> Array:
-        if not np.abs(at.step).max(initial=0) > 2:
-            return np.ones(len(at))
-        return 1 / np.fmax.reduce(np.abs(at.step) / self.cap(at.u, active), axis=-1, initial=1.0)
+    def longest(self) -> Array:
+        size = np.abs(self.best.step)
+        if not (size > 2).any():
+            return np.ones(len(size))
+        return 1 / np.fmax.reduce(size / self.cap(self.best.u), axis=-1, initial=1.0)
 
-    def visit(self, u: Array, active: Array, scale: Any) -> Solution:
-        layout, constraint = self.coordinates.layout, self.constraint
-        outcome = np.full(len(u), Outcome.STALLED.value)
+    def visit(self, u: Array, scale: Any) -> Solution:
+        layout, constraint = self.space.layout, self.constraint
+        outcome = np.full(len(u), Outcome.STALLED)
         if constraint is not None:
-            u, at = restored(constraint, u, self.target[active], scale, self.coordinates.linked)
-        value, score, information = self.objective(u, active)
-        cap = self.cap(u, active) if layout.grouped else None
+            u, at = restored(constraint, u, self.target[self.active], scale, self.space.linked)
+        value, score, information = self.objective(u, self.active)
+        cap = self.cap(u) if layout.grouped else None
         if constraint is None:
             step = free_step(layout, score, information, cap)
         else:
             step = constrained_step(constraint, at, score, information, cap)
             value = value + np.vecdot(step.multiplier, at.residual)
-            outcome[np.isnan(at.residual[:, 0])] = Outcome.INFEASIBLE.value
-        return Solution(u.copy(), value, score, information, outcome, *step)
+            outcome[np.isnan(at.residual[:, 0])] = Outcome.INFEASIBLE
+        return Solution(u, value, score, information, outcome, *step)
+
+    def advance(self, tolerance: float, in_valley: bool) -> None:
+        best, trial = self.best, self.visit(self.next, self.best.scale)
+        gain, promised = trial.value - best.value, self.length * best.decrement
+        # Close to the maximum the gain is lost in rounding, and the step is trusted instead.
+        slack = np.where(best.decrement < 1e-6, 1e-6, 1e-14 * np.abs(best.value))
+        kept = (gain >= 1e-4 * promised - slack) & np.isfinite(gain + trial.decrement)
+        repair = self.repair(trial, promised / 2 - gain, promised) if in_valley else None
+        if repair is not None:
+            repaired = repair.any(axis=1)
+            kept, self.repairs = kept & ~repaired, (self.repairs + 1) * repaired
+        self.done = self.judge(trial, kept, tolerance)
+        if kept.all():
+            self.best = best = trial
+            self.length = self.longest()
+        else:
+            best[kept] = trial[kept]
+            shorter = np.fmax(np.minimum(promised / (promised - gain) / 2, 0.5), 0.1)
+            shorter = np.where(np.isfinite(gain), shorter, 0.25)
+            if repair is not None:
+                shorter[repaired] = 1
+            self.length = np.where(kept, self.longest(), self.length * shorter)
+            self.done |= ~kept & ~(self.length * best.decrement > 1e-13)
+        self.next = best.u + self.length[:, None] * best.step
+        if repair is not None:
+            self.next[repaired] = (trial.u + repair)[repaired]
+
+    def repair(self, trial: Solution, shortfall: Array, promised: Array) -> Array:
+        """A Newton step in one parameter alone, where that would make up a trial's shortfall.
+
+        A straight step leaves the floor of a curved valley, as in Box-Cox with large data. This
+        returns to the floor, where shortening the step would only creep along it.
+        """
+        curvature = self.space.layout.diagonal(trial.information)
+        step = np.where(curvature > 0, trial.score / curvature, 0.0)
+        if self.constraint is not None:
+            step[:, self.constraint.columns] = 0
+        wanted = (shortfall > 0.02 * promised + 1e-10) & (self.repairs < 3)
+        repair = np.zeros_like(step)
+        for span in self.space.spans:
+            recovery = np.vecdot(step[:, span], trial.score[:, span]) / 2
+            chosen = wanted & (recovery > 0.7 * shortfall) & (recovery < 1.5 * shortfall)
+            repair[chosen, span], wanted = step[chosen, span], wanted & ~chosen
+        return repair
+
+    def judge(self, trial: Solution, kept: Array, tolerance: float) -> Array:
+        """Mark the trials that have converged, and say which elements are finished.
+
+        Towards an edge the steps also become small, but the information shrinks with them.
+        """
+        small = kept & (trial.decrement < 1e-5)
+        if not small.any():
+            return small
+        best = self.best
+        settled = trial.definite & (np.abs(trial.logdet - best.logdet) < 1e-3)
+        at_noise = trial.decrement > best.decrement / 4
+        converged = small & settled & ((trial.decrement < tolerance) | at_noise)
+        trial.outcome[converged] = Outcome.CONVERGED
+        if converged.all():
+            return converged
+        creeping = (trial.decrement < 1e-12) & (trial.decrement <= 1.5 * best.decrement)
+        self.fading = np.where(kept, (self.fading + 1) * creeping, self.fading)
+        return converged | (self.fading > 3)
+
+    def drop_finished(self) -> bool:
+        """Take the finished elements out of the batch, and say whether any are left."""
+        count = np.count_nonzero(self.done)
+        if 0 < count < len(self.done):
+            gone, left = self.done.nonzero()[0], (~self.done).nonzero()[0]
+            self.finished.append((self.active[gone], self.best[gone]))
+            self.active, self.best, self.next = self.active[left], self.best[left], self.next[left]
+            self.length, self.fading = self.length[left], self.fading[left]
+            self.repairs = self.repairs[left]
+        return bool(count < len(self.done))
+
+    def result(self) -> Solution:
+        result = self.best
+        if self.finished:
+            numbers, parts = zip(*self.finished, (self.active, self.best))
+            result = Solution.joined(parts)[np.argsort(np.concatenate(numbers))]
+        if (stalled := result.outcome == Outcome.STALLED).any():
+            # A parameter may reach its edge to the last digit, leaving the others only noise.
+            faded = self.space.linked & (np.abs(result.u) > 25) & (np.abs(result.score) < 1e-7)
+            result.outcome[stalled & ((result.decrement < 1e-6) | faded.any(axis=1))] = Outcome.FLAT
+        return result

@@ -10,10 +10,10 @@ from symhoa.errors import SpecError
 from symhoa.inference.constraint import Constraint, Function
 from symhoa.inference.coordinates import Coordinates
 from symhoa.inference.definite import unit_scale
-from symhoa.inference.estimate import Estimate, HigherMaximum
+from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.maximum import climb, find_maximum
-from symhoa.inference.newton import Solution
+from symhoa.inference.solution import Solution
 from symhoa.inference.profile import Profile
 from symhoa.inference.step import Position, constrained_step
 
@@ -72,13 +72,7 @@ def fit_null(estimate: Estimate, hypothesis: Hypothesis) -> Null:
             "The null hypothesis is the same as the model, so there is nothing to test. Remove a term."
         )
     u = at.u if own is None else full.coordinates.nearest(own.links(at.u).eta)
-    higher = (
-        (at.value > estimate.best.value + 1e-5 + 1e3 * estimate.noise)
-        & estimate.measurable
-        & at.attained
-    )
-    if higher.any():
-        raise HigherMaximum(estimate.sets[higher], u[higher])
+    estimate.check_height(estimate.sets, at, u)
     return Null(
         df, likelihood, constraint, at, u, len(equations) - (constraint.size if constraint else 0)
     )

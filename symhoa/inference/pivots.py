@@ -9,6 +9,7 @@ from scipy import special
 from symhoa.data.sample import Array
 from symhoa.inference.constraint import Constraint, Function
 from symhoa.inference.estimate import Estimate
+from symhoa.inference.predictor import LINE
 from symhoa.inference.profile import Points, Profile
 from symhoa.numerics.links import link, unlink
 
@@ -57,6 +58,8 @@ class Scalar:
 
     def __init__(self, estimate: Estimate, question: Question) -> None:
         self.estimate, self.question, self.ends = estimate, question, question.interest.ends
+        #: Whether the interest has an end, and so a link.
+        self.linked = self.ends != LINE
         constraint = Constraint([question.interest], estimate.likelihood.coordinates)
         self.profile = Profile(estimate, constraint)
         #: The estimate and its standard error, on the link scale and on the interest's own.
@@ -69,9 +72,7 @@ class Scalar:
         """1 or -1 where the estimate of the interest runs away to an end of its range, else 0."""
         constraint, best = self.profile.constraint, self.estimate.best
         drift = np.vecdot(constraint(best.u)[1][:, 0], best.step[:, constraint.layout.border])
-        least = (
-            0.03 if np.isfinite(self.ends).any() else 1e-3 * np.abs(self.centre) + 1e-9 * self.error
-        )
+        least = 0.03 if self.linked else 1e-3 * np.abs(self.centre) + 1e-9 * self.error
         return np.where(~self.estimate.regular & (np.abs(drift) > least), np.sign(drift), 0)
 
     @np.errstate(all="ignore")

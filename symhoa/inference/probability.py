@@ -36,7 +36,9 @@ def log_probability(
     (low, high, *eta), row = on_rows(mask, [*limits, *eta], row)
     if model.discrete:
         return _summed(model.density(eta, row), np.maximum(np.ceil(low), 0), np.floor(high), order)
-    k = len(eta)
+    module, name, k = model.module, model.responses[0], len(eta)
+    if hasattr(module, "log_cdf") and (high == np.inf).all() and np.isfinite(low).all():
+        return np.asarray(module.log_survivor(eta, row | {name: low}, order)[..., 0])
     size = (1, 1 + k, (k + 1) * (k + 2) // 2)[order]
 
     def tails(end: Array) -> tuple[Array, Array]:
@@ -44,7 +46,7 @@ def log_probability(
         below, above = np.zeros((2, size, len(end)))
         below[0, end[:, 0] == -np.inf] = above[0, end[:, 0] == np.inf] = -np.inf
         if (finite := np.isfinite(end)).any():
-            part = on_rows(finite, eta, {**row, model.responses[0]: end})
+            part = on_rows(finite, eta, row | {name: end})
             below[:, finite[:, 0]], above[:, finite[:, 0]] = _tails(model, *part, order)
         return below, above
 

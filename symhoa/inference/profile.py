@@ -6,12 +6,13 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.inference.constraint import Constraint
-from symhoa.inference.estimate import Estimate, HigherMaximum
+from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
-from symhoa.inference.newton import TOLERANCE, Solution, maximise
+from symhoa.inference.newton import TOLERANCE, maximise
+from symhoa.inference.solution import Solution
 from symhoa.inference.step import Position, constrained_step
 
-_ITERATIONS = 100
+_PASSES = 100
 
 
 @dataclass
@@ -72,24 +73,12 @@ class Profile:
             self.constraint,
             x,
             near.at.scale,
-            _ITERATIONS,
+            _PASSES,
             tolerance,
         )
         if likelihood is self.estimate.likelihood:
-            self._check_height(sets, at)
-        return Points(sets, x, at)
-
-    def _check_height(self, sets: Array, at: Solution) -> None:
-        estimate = self.estimate
-        excess = at.value - estimate.best.value[sets]
-        if (excess > 1e-5).any():
-            higher = (
-                (excess > 1e-5 + 1e3 * estimate.noise[sets])
-                & (at.outcome <= 2)
-                & estimate.measurable[sets]
-            )
-            if higher.any():
-                raise HigherMaximum(sets[higher], at.u[higher])
+            self.estimate.check_height(sets, at, at.u)
+        return Points(sets, x.copy(), at)
 
     def reach(self, near: Points, x: Array) -> Points:
         """Solve at x, in shorter stages where one attempt fails. The others keep that failure."""
@@ -117,47 +106,45 @@ class Profile:
         self.improve(points)
         return points
 
+    def may_improve(self, points: Points) -> Array:
+        """Where a solution is irregular, or the likelihood may have other branches."""
+        doubtful, starts = ~points.at.converged, self.estimate.maximum.starts
+        if starts and self.likelihood is self.estimate.likelihood:
+            doubtful |= np.isin(points.sets, list(starts))
+        return doubtful & np.isfinite(points.x.sum(axis=1))
+
     def improve(self, points: Points) -> Array:
-        """Try other starts, in place, where there may be other branches. Says where one won."""
-        maximum = self.estimate.maximum
-        own = self.likelihood is self.estimate.likelihood
-        doubtful = ~points.at.attained
-        if own and maximum.starts:
-            doubtful = doubtful | np.isin(points.sets, list(maximum.starts))
+        """Try other starts where that may help, in place, and say where one did."""
         improved = np.zeros(len(points), dtype=bool)
-        if not doubtful.any():
+        if not len(index := np.flatnonzero(self.may_improve(points))):
             return improved
-        index = np.flatnonzero(doubtful)
-        starts = [
-            self._other_starts(int(points.sets[j]), own and bool(points.at.attained[j]))
-            for j in index
-        ]
-        owner = index.repeat([len(s) for s in starts])
-        trial = self.attempt(
-            self.origin[points.sets[owner]], points.x[owner], np.concatenate(starts)
+        starts = [self._other_starts(int(points.sets[j]), points.at.converged[j]) for j in index]
+        owner = index.repeat([len(some) for some in starts])
+        near = self.origin[points.sets[owner]]
+        trial = self.attempt(near, points.x[owner], np.concatenate(starts))
+        # An interior maximum beats an edge of the same height.
+        merit, present = (
+            np.where(at.attained, at.value + 2e-6 * at.converged, -np.inf)
+            for at in (trial.at, points.at)
         )
-        value = np.where(trial.at.attained, trial.at.value, -np.inf)
-        order = np.lexsort((-value, owner))
+        order = np.lexsort((-merit, owner))
         best = order[np.searchsorted(owner[order], index)]
-        wins = value[best] > np.where(
-            points.at.attained[index], points.at.value[index] + 1e-6, -np.inf
-        )
+        wins = merit[best] > present[index] + 1e-6
         points[index[wins]], improved[index[wins]] = trial[best[wins]], True
         return improved
 
-    def _other_starts(self, one: int, solved: bool) -> Array:
-        """Other maxima and starts; after a failure also points far along the coordinates of ψ.
-
-        Those can lie beyond a pole of ψ, such as μ = 0 in σ/μ, which continuation cannot cross.
-        """
-        maximum, starts = self.estimate.maximum, []
+    def _other_starts(self, one: int, converged: bool) -> Array:
+        """Other maxima and starts; after a failure, also points far along ψ's own coordinates."""
+        maximum, at, starts = self.estimate.maximum, self.origin.at[[one]], []
         if self.likelihood is self.estimate.likelihood:
+            starts += [maximum.start[[one]]]
             starts += [maximum.starts[one]] if one in maximum.starts else []
             starts += [maximum.modes[one].u] if one in maximum.modes else []
-        if not solved:
-            at, layout = self.origin.at[[one]], self.likelihood.coordinates.layout
-            errors = np.abs(layout.diagonal(at.information)) ** -0.5
-            axes = (self.constraint.columns[:8, None] == np.arange(layout.size)) * errors
-            starts += [at.u + size * axes for size in (-30, -8, -2, 2, 8, 30)]
-            starts += [at.u * (1 - 2 * (axes != 0))]
-        return np.concatenate(starts)
+        coordinates = self.likelihood.coordinates
+        if not converged and not coordinates.layout.grouped:
+            errors = np.abs(coordinates.layout.diagonal(at.information)) ** -0.5
+            axes = (self.constraint.columns[:4, None] == np.arange(coordinates.size)) * errors
+            starts += [at.u + size * axes for size in (-10, -2, 2, 10)]
+            # A wider scale brings the data back inside a support that moves.
+            starts += [at.u + 2 * np.eye(coordinates.size)[coordinates.linked][:4]]
+        return np.concatenate([at.u, *starts])

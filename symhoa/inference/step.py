@@ -94,16 +94,27 @@ def restored(
 ) -> tuple[Array, Position]:
     """Move points onto the constraint by Gauss-Newton steps; NaN where that fails."""
     border = constraint.layout.border
+    linked = linked[border]
     for _ in range(30):
         values, jacobian, hessians = constraint(u)
         at = Position(values - target, jacobian, hessians)
-        move = (_orthonormal(jacobian * scale[:, None])[1] @ at.residual[..., None])[..., 0]
-        far = np.vecdot(move, move) > _NEAR_ENOUGH**2
+        if not at.residual.any():
+            return u, at
+        move = scale * (_orthonormal(jacobian * scale[:, None])[1] @ at.residual[..., None])[..., 0]
+        # Where the likelihood is flat a standard error is no measure, so the size counts too.
+        unit = np.minimum(scale, np.where(linked, 1, np.abs(u[:, border]) + 1e-6 * scale))
+        far = (np.abs(move) > _NEAR_ENOUGH * unit).any(axis=-1)
+        if constraint.size == 1 and hessians[0] is not None:
+            # Halley's step is exact for a ratio, and so can cross its pole.
+            along = move[:, constraint.layout.slot[constraint.columns]]
+            bend = np.vecdot(along, (hessians[0] @ along[..., None])[..., 0]) / at.residual[:, 0]
+            far |= np.abs(bend) > _NEAR_ENOUGH
+            factor = 1 - bend[:, None] / 2
+            move = move / np.where(np.abs(factor) > 1e-3, factor, 1e-3)
         if not far.any():
             return u, at
-        move = scale * move * far[:, None]
-        longest = np.abs(move * linked[border]).max(axis=-1, keepdims=True)
+        longest = np.abs(move * linked).max(axis=-1, keepdims=True)
         u = u.copy()
-        u[:, border] -= move / np.maximum(longest / 2, 1)
+        u[:, border] -= np.where(far[:, None], move / np.maximum(longest / 4, 1), 0)
     at.residual[far] = np.nan
     return u, at

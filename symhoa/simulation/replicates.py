@@ -119,7 +119,7 @@ def _censor(model: Compiled, observed: Sample, drawn: Sample, rng: np.random.Gen
     """Right-censor as the data were censored: the conditional bootstrap of Davison & Hinkley (1997).
 
     A censored row keeps its time. A failure draws one, beyond itself, from the Kaplan-Meier
-    estimate of the censoring distribution.
+    estimate of the censoring distribution. A study that stopped at its r-th failure does so again.
     """
     assert observed.censoring is not None
     (name,), censored = model.responses, np.asarray(observed.censored)[0]
@@ -129,12 +129,16 @@ def _censor(model: Compiled, observed: Sample, drawn: Sample, rng: np.random.Gen
             "Only right censoring can be simulated: the data do not say how other rows would be censored."
         )
     y = observed.row[name][0]
-    times, events = np.unique(y[censored], return_counts=True)
-    at_risk = len(y) - np.searchsorted(np.sort(y), times, "right") + events
-    survivor = np.r_[1.0, np.cumprod(1 - events / at_risk)]
-    level = survivor[np.searchsorted(times, y)] * rng.random((drawn.sets, len(y)))
-    limit = np.where(censored, y, np.r_[times, np.inf][np.searchsorted(-survivor[1:], -level)])
-    flags = drawn.row[name] >= limit
+    if y[censored].min() == y.max() and observed.stopped_at_failures(name)[0]:
+        limit = np.sort(drawn.row[name], axis=-1)[:, (~censored).sum() - 1, None]
+        flags = drawn.row[name].argsort(axis=-1).argsort(axis=-1) >= (~censored).sum()
+    else:
+        times, events = np.unique(y[censored], return_counts=True)
+        at_risk = len(y) - np.searchsorted(np.sort(y), times, "right") + events
+        survivor = np.r_[1.0, np.cumprod(1 - events / at_risk)]
+        level = survivor[np.searchsorted(times, y)] * rng.random((drawn.sets, len(y)))
+        limit = np.where(censored, y, np.r_[times, np.inf][np.searchsorted(-survivor[1:], -level)])
+        flags = drawn.row[name] >= limit
     low = np.where(flags, limit, drawn.row[name])
     ends = Limits(low, np.broadcast_to(ceiling, (1, len(y))))
     return replace(drawn, row=drawn.row | {name: low}, censored=flags, censoring=ends)
