@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,7 +17,7 @@ from symhoa.errors import DataError, FitError, SymhoaWarning
 from symhoa.inference.answers import refitting
 from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
-from symhoa.numerics.blocks import in_threads
+from symhoa.numerics.blocks import in_threads, keep_freed_memory
 from symhoa.report.results import Result, Summary
 
 if TYPE_CHECKING:
@@ -57,8 +58,10 @@ class Fitted:
         self._problem, sample = problem, problem.sample
         chunks = -(-sample.sets // int(np.clip(_CHUNK // sample.rows, 2, _MOST_SETS)))
         edges = np.linspace(0, sample.sets, chunks + 1).astype(int).tolist()
-        self._spans = [slice(*pair) for pair in zip(edges, edges[1:])]
+        self._spans = [slice(*pair) for pair in pairwise(edges)]
         given = problem.start(start)
+        if sample.sets * sample.rows > 1000:
+            keep_freed_memory()
 
         @np.errstate(all="ignore")
         def estimate(span: slice) -> Estimate:

@@ -1,13 +1,14 @@
 """Compile the interests, constraints and priors that a user writes after fitting."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import sympy as sp
 
 from symhoa import limits
 from symhoa.codegen.module import write_functions
 from symhoa.derive.bounds import Bounds
-from symhoa.derive.kernel import make_function
+from symhoa.derive.kernel import Function, make_function
 from symhoa.derive.logarithm import expand_logarithm
 from symhoa.errors import SpecError, quote
 from symhoa.spec.domain import Domain
@@ -30,11 +31,11 @@ def write_expressions(
     others = {s.name: s for s in (*model.covariates, *model.constants, *model.definitions)}
     scope = interest_scope(others | symbols, model.interests)
     with limits.bounded_work(f"Deriving the {kind}"):
-        functions = {}
+        functions: dict[str, Function] = {}
         for text in texts:
             if kind == "constraint":
                 sides = parse_equation(text, scope, kind)
-                expressions = [left - right for left, right in zip(sides, sides[1:])]
+                expressions = [left - right for left, right in pairwise(sides)]
             else:
                 expressions = [parse(text, scope, kind)]
             for expression in map(model.expand, expressions):

@@ -12,10 +12,12 @@ _FILES = ("arrays", "blocks", "links", "special", "serial", "quadrature", "expec
 _IMPORTS = {
     "math": "import math",
     "os": "import os",
+    "time": "import time",
     "Callable": "from collections.abc import",
     "Mapping": "from collections.abc import",
     "Sequence": "from collections.abc import",
     "ThreadPoolExecutor": "from concurrent.futures import",
+    "pairwise": "from itertools import",
     "Any": "from typing import",
     "NamedTuple": "from typing import",
 }
@@ -57,14 +59,16 @@ def _names_in(tree: ast.AST) -> frozenset[str]:
 
 
 def defined_names() -> list[str]:
-    return [*_definitions(), *_IMPORTS]
+    return list(_definitions())
 
 
 def prelude_for(code: str) -> Prelude:
     """The imports and definitions that ``code`` needs, directly or not."""
     without_text = re.sub(r'"""(?s:.*?)"""|"(?:\\.|[^"\\\n])*"|#.*', "", code)
     known, needed = _definitions(), set()
-    waiting = re.findall(r"(?<![\w.])[A-Za-z]\w*", without_text)
+    words = re.findall(r"(?<![\w.])[A-Za-z]\w*", without_text)
+    # A variable may be called time or os; the templates themselves import only for annotations.
+    waiting = [word for word in words if word in known or word == "special" or word[0].isupper()]
     while waiting:
         if (name := waiting.pop()) not in needed:
             needed.add(name)

@@ -116,13 +116,38 @@ def fit_structure(correlation: Array, structure: Structure) -> Array:
     free = _Entries(~zeros)
     if structure.precision:
         return _inverse(free.maximise(in_precision, identity)[0])[0]
-    # Zeros in the covariance can give several maxima, so start from both sides.
-    masked = np.where(zeros, 0.0, correlation)
-    ridge = np.maximum(0.05 - np.linalg.eigvalsh(masked)[:, :1, None], 0)
-    (one, first), (other, second) = (
-        free.maximise(in_covariance, s) for s in (identity, masked + ridge * identity)
-    )
-    return np.where((second > first + 1e-9)[:, None, None], other, one)
+    # Zeros in the covariance can give several maxima, so start from both sides where that is cheap.
+    starts = [_scored(correlation, _Entries(zeros), in_covariance)] if len(free.a) > structure.df else []
+    if len(free.a) < 300 or not starts:
+        masked = np.where(zeros, 0.0, correlation)
+        ridge = np.maximum(0.05 - np.linalg.eigvalsh(masked)[:, :1, None], 0)
+        starts += [identity] if starts else [identity, masked + ridge * identity]
+    fits, values = map(np.array, zip(*(free.maximise(in_covariance, start) for start in starts)))
+    return fits[values.argmax(axis=0), np.arange(len(correlation))]
+
+
+def _scored(correlation: Array, zeros: _Entries, objective: _Objective) -> Array:
+    """Come close to Σ₀ by Fisher scoring, whose steps cost little when the zeros are few.
+
+    The step is to S + Σ Λ Σ, where Λ lives on the zeros and makes them vanish.
+    """
+    (a, b), every = (zeros.a, zeros.b), np.arange(len(correlation))
+    matrix = np.zeros_like(correlation) + np.eye(correlation.shape[-1])
+    value, length = objective(matrix, every)[0], np.ones((len(every), 1, 1))
+    for _ in range(60):
+        multipliers = np.zeros_like(matrix)
+        solution = solved(zeros.form(matrix, matrix), -2 * correlation[:, a, b, None])
+        multipliers[:, a, b] = multipliers[:, b, a] = solution[..., 0]
+        step = correlation + matrix @ multipliers @ matrix - matrix
+        step[:, a, b] = step[:, b, a] = 0
+        trial = matrix + length * step
+        gain = objective(trial, every)[0] - value
+        if np.all(np.abs(gain) < 1e-9):
+            break
+        kept = gain > 0
+        matrix[kept], value[kept] = trial[kept], (value + gain)[kept]
+        length = np.where(kept[:, None, None], np.minimum(2 * length, 1), length / 2)
+    return matrix
 
 
 def _relative_eigenvalues(matrix: Array, base: Array) -> Array:

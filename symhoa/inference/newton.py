@@ -15,7 +15,7 @@ from symhoa.inference.step import constrained_step, free_step, restored
 Objective = Callable[[Array, Array], Sequence[Array]]
 
 #: The squared distance from the maximum, in standard errors, that counts as none.
-TOLERANCE = 1e-19
+TOLERANCE = 1e-17
 #: A search that takes more passes than this may be in a curved valley.
 _ORDINARY_PASSES = 8
 
@@ -37,13 +37,18 @@ def maximise(
     scale: Any = None,
     passes: int = 300,
     tolerance: float = TOLERANCE,
+    regular: Array | None = None,
 ) -> Solution:
     """Maximise from each start. Under a constraint, ``scale`` is a first `Step.scale`.
 
     Every pass evaluates one trial point for each unfinished element. A trial that gains enough
-    is kept and gives the next step; otherwise the step is shortened.
+    is kept and gives the next step; otherwise the step is shortened. A start that comes from a
+    ``regular`` maximum close by may be accepted as it is.
     """
     search = _Search(objective, space, start, constraint, target, scale)
+    if regular is not None and (exact := regular & (search.best.decrement < TOLERANCE)).any():
+        search.done |= exact & search.best.definite
+        search.best.outcome[exact & search.best.definite] = Outcome.CONVERGED
     for number in range(passes):
         if not search.drop_finished():
             break
@@ -97,8 +102,8 @@ class _Search:
         if constraint is None:
             step = free_step(layout, score, information, cap)
         else:
-            step = constrained_step(constraint, at, score, information, cap)
-            value = value + np.vecdot(step.multiplier, at.residual)
+            step, credit = constrained_step(constraint, at, score, information, cap)
+            value = value + credit
             outcome[np.isnan(at.residual[:, 0])] = Outcome.INFEASIBLE
         return Solution(u, value, score, information, outcome, *step)
 
@@ -151,12 +156,12 @@ class _Search:
 
         Towards an edge the steps also become small, but the information shrinks with them.
         """
-        small = kept & (trial.decrement < 1e-5)
+        small = kept & (trial.decrement < 1e-4)
         if not small.any():
             return small
         best = self.best
-        settled = trial.definite & (np.abs(trial.logdet - best.logdet) < 1e-3)
-        at_noise = trial.decrement > best.decrement / 4
+        settled = trial.definite & ((trial.logdet - best.logdet) ** 2 < 1e-6 + 9 * best.decrement)
+        at_noise = (trial.decrement > best.decrement / 4) & (self.length == 1) & (best.decrement < 1e-5)
         converged = small & settled & ((trial.decrement < tolerance) | at_noise)
         trial.outcome[converged] = Outcome.CONVERGED
         if converged.all():

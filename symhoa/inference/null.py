@@ -42,7 +42,7 @@ class Null:
         if self.constraint is None:
             return self.likelihood.coordinates.layout.logdet(information)
         values, jacobian, hessians = self.constraint(self.at.u[sets])
-        step = constrained_step(
+        step, _ = constrained_step(
             self.constraint, Position(0 * values, jacobian, hessians), score, information
         )
         return np.where(step.definite, step.logdet, np.nan)

@@ -53,7 +53,7 @@ class Profile:
     def through(self, sets: Array, free: Solution) -> Points:
         """View unconstrained maxima as constrained ones, at their own values of ψ."""
         x, jacobian, hessians = self.constraint(free.u)
-        step = constrained_step(
+        step, _ = constrained_step(
             self.constraint, Position(0 * x, jacobian, hessians), 0 * free.score, free.information
         )
         fields = free.u, free.value, free.score, free.information, free.outcome
@@ -64,7 +64,9 @@ class Profile:
     ) -> Points:
         """One solve at x, by default from a step along the tangent at ``near``."""
         sets, likelihood = near.sets, self.likelihood
+        regular = None
         if start is None:
+            regular = near.at.converged
             start = near.at.u + near.at.tangent * (x - near.x) if x.shape[1] == 1 else near.at.u
         at = maximise(
             lambda u, active: likelihood(u, sets[active]),
@@ -75,6 +77,7 @@ class Profile:
             near.at.scale,
             _PASSES,
             tolerance,
+            regular,
         )
         if likelihood is self.estimate.likelihood:
             self.estimate.check_height(sets, at, at.u)

@@ -52,7 +52,8 @@ def free_step(layout: Layout, score: Array, information: Array, cap: Array | Non
 
 def constrained_step(
     constraint: Constraint, at: Position, score: Array, information: Array, cap: Array | None = None
-) -> Step:
+) -> tuple[Step, Array]:
+    """The step, and a cautious estimate of what the value gains by meeting the constraint."""
     reduced = constraint.layout.reduce(constraint.convert(information), score, cap)
     scale = unit_scale(reduced.corner)
     normals, dual, log_gram = _orthonormal(at.jacobian * scale[:, None])
@@ -69,15 +70,17 @@ def constrained_step(
     tangents, residual = dual - x[..., 1:], at.residual[..., None]
     step = scale * (x[..., 0] - (tangents @ residual)[..., 0])
     normal = (dual @ residual)[..., 0]
+    away = np.vecdot(normal, normal)
+    credit = np.vecdot(multiplier, at.residual) - 2 * scale.shape[1] * away
     return Step(
         reduced.restore(step, 1.0),
-        np.vecdot(x[..., 0], right[..., 0]) + np.vecdot(normal, normal) + reduced.quadratic,
+        np.vecdot(x[..., 0], right[..., 0]) + away + reduced.quadratic,
         logdet + log_gram - 2 * np.log(scale).sum(axis=-1) + reduced.logdet,
         definite & reduced.definite,
         multiplier,
         reduced.restore(scale * tangents[..., 0], 0.0),
         scale,
-    )
+    ), credit
 
 
 def _orthonormal(jacobian: Array) -> tuple[Array, Array, Array]:

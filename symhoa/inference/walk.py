@@ -6,10 +6,13 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.inference.solution import Outcome
+from symhoa.inference.newton import TOLERANCE
 from symhoa.inference.pivots import Pivots, Scalar
 from symhoa.inference.profile import Points
 
 _PASSES = 150
+#: The first passes only aim the later ones, so their constrained fits need not be exact.
+_ROUGH = (1e-4, 1e-8)
 
 
 class End:
@@ -78,12 +81,14 @@ class _Walk:
         self.run(index)
 
     def run(self, active: Array) -> None:
-        for _ in range(_PASSES):
+        for number in range(_PASSES):
             if not len(active):
                 return
             t = self.next(active)
             x = self.home[active] + self.stride[active] * t
-            trial = self.scalar.profile.attempt(self.points[active], x[:, None])
+            self.rough = number < len(_ROUGH)
+            tolerance = _ROUGH[number] if self.rough else TOLERANCE
+            trial = self.scalar.profile.attempt(self.points[active], x[:, None], None, tolerance)
             if not trial.at.converged.all():
                 self.rescue(active, trial)
             statistic, pivots = self.scalar.assess(trial, side=self.sign[active])
@@ -125,12 +130,13 @@ class _Walk:
         self.excess[i], self.slope[i] = excess, slope
         for stored, new in zip(self.pivots, pivots):
             stored[i] = new
-        self.inner[i] = inner = np.where(excess < 0, t, self.inner[i])
-        self.outer[i] = outer = np.where(excess < 0, self.outer[i], t)
+        margin = 10 * np.sqrt(trial.at.decrement) * (trial.at.decrement > TOLERANCE) * self.rough
+        self.inner[i] = inner = np.where(excess < -margin, t, self.inner[i])
+        self.outer[i] = outer = np.where(excess >= margin, t, self.outer[i])
         self.radius[i] = np.maximum(3 * np.abs(step), np.minimum(2 * self.radius[i], 1))
         last = -excess / slope
         # The last step is not taken: its error is about its length times the one before.
-        found = seen & (slope > 0) & (np.abs(excess) < 1e-4) & (np.abs(last * step) < 1e-8)
+        found = seen & (margin == 0) & (slope > 0) & (np.abs(excess) < 1e-4) & (np.abs(last * step) < 1e-8)
         if (tight := outer - inner < 1e-10 * (1 + np.abs(t))).any():
             # A statistic that jumps past z has no limit, but one that is only noisy has.
             last, found = np.where(tight, 0.0, last), np.where(tight, np.abs(excess) < 1e-3, found)

@@ -2,8 +2,10 @@
 
 import math
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from symhoa.numerics.arrays import along_rows
 
 #: Dot products of up to this length are too short for BLAS to start threads of its own.
 LANE = 8192
-BLOCK = 4 * LANE
+BLOCK = 8 * LANE
 
 
 def thread_count() -> int:
@@ -33,6 +35,28 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_threads_if_faster(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The same, timing a few items each way first.
+
+    Threads queue for the interpreter between NumPy's steps, which can cost more than they gain.
+    """
+    trial = 2 * thread_count()
+    if trial == 2 or len(items) < 5 * trial:
+        return [function(item) for item in items]
+    results, start = [function(items[0])], time.perf_counter()
+    results += map(function, items[1:3])
+    middle = time.perf_counter()
+    results += in_threads(function, items[3 : 3 + trial])
+    faster = (time.perf_counter() - middle) / trial < (middle - start) / 2
+    rest = items[3 + trial :]
+    return results + (in_threads(function, rest) if faster else [function(item) for item in rest])
+
+
+def keep_freed_memory() -> None:
+    """Once glibc has freed one large array, it reuses smaller ones without new page faults."""
+    np.empty(3 * 2**20)
 
 
 def total(x: Any) -> Any:
@@ -60,7 +84,7 @@ def summed(
     length -= length % lane
     whole = shape[-1] - shape[-1] % lane
     edges = [*range(0, whole, length), whole]
-    spans = [*zip(edges, edges[1:]), *([(whole, shape[-1])] if whole < shape[-1] else [])]
+    spans = [*pairwise(edges), *([(whole, shape[-1])] if whole < shape[-1] else [])]
     values = along_rows(along_rows(theta))
 
     @np.errstate(all="ignore")
@@ -74,5 +98,5 @@ def summed(
             out[k] = part
         return total(out)
 
-    # The first blocks run alone, so that a short job starts no threads.
-    return list(sum(in_threads(block, spans[2:]), start=sum(map(block, spans[:2]))))
+    keep_freed_memory()
+    return list(np.sum(in_threads_if_faster(block, spans), axis=0))

@@ -70,21 +70,38 @@ def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) 
     for k, numerator in enumerate(numerators[1:], 1):
         lower = quotients[-1] if k == 1 else k * quotients[-1]
         quotients.append(np.asarray((numerator - lower) * inverse))
+    count = np.count_nonzero(near)
+    # The error grows with |z|, so in a long sum the rows that are not near set it, if any are.
+    if not count or (np.size(a) == 1 and near.size - count > max(near.size // 10, 100)):
+        return quotients
     index = np.flatnonzero(near)
-    if index.size:
-        a, z = (
-            v if np.ndim(v) == 0 else np.broadcast_to(v, near.shape).flat[index] for v in (a, z)
-        )
-        x, value = a * z, series[-1]
-        for coefficient in series[-2::-1]:
-            value = value * x + coefficient
-        for _ in quotients:
-            value = value * z
-        for k in range(len(quotients) - 1, -1, -1):
-            np.put(quotients[k], index, value)
-            if k:
-                value = (np.take(numerators[k], index) - a * value) / k
+    a, z = (at_index(v, near.shape, index) for v in (a, z))
+    value = power_series(series, a * z)
+    for _ in quotients:
+        value = value * z
+    for k in range(len(quotients) - 1, -1, -1):
+        np.put(quotients[k], index, value)
+        if k:
+            value = (np.take(numerators[k], index) - a * value) / k
     return quotients
+
+
+def at_index(values: Any, shape: tuple[int, ...], index: Any) -> Any:
+    """The entries at flat indices of an array that broadcasts to a shape."""
+    if np.size(values) == 1:
+        return np.ravel(values)[0]
+    return (values if values.shape == shape else values + np.zeros(shape)).take(index)
+
+
+def power_series(coefficients: list[float], x: Any) -> Any:
+    """Horner's rule, or for a few values one matrix product, which takes fewer calls."""
+    if np.ndim(x) and x.size < 200:
+        return np.vander(x, len(coefficients), increasing=True) @ coefficients
+    value = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        value += coefficient
+        value *= x
+    return value + coefficients[0]
 
 
 def log_normcdf(x: Any, order: int) -> list[Any]:
