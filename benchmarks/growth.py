@@ -53,7 +53,9 @@ def poisons(rows: int) -> Work:
     data = {name: np.resize(np.asarray(table.values(name)), rows) for name in ("poison", "treat")}
     data["y"] = np.resize(table.numbers("time"), rows)
     formula = "mu ~ C(poison)*treat"
-    return lambda: symhoa.fit("box_cox", data, formulas=formula).joint_test("mu ~ C(poison) + treat")
+    return lambda: symhoa.fit("box_cox", data, formulas=formula).joint_test(
+        "mu ~ C(poison) + treat"
+    )
 
 
 def blocks(d: int) -> Work:

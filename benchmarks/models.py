@@ -19,7 +19,9 @@ SETTINGS = {
     "ar1": Setting({"alpha": 0, "rho": 0.5, "sigma": 1}, 15, "rho"),
     "beta": Setting({"mu": 0.3, "precision": 4}, 8, "precision"),
     "binomial": Setting({"p": 0.3}, 8, "p"),
-    "bivariate_normal": Setting({"mu1": 0, "mu2": 1, "sigma1": 1, "sigma2": 2, "rho": 0.5}, 8, "rho"),
+    "bivariate_normal": Setting(
+        {"mu1": 0, "mu2": 1, "sigma1": 1, "sigma2": 2, "rho": 0.5}, 8, "rho"
+    ),
     "box_cox": Setting({"mu": 4, "sigma": 1, "lambda": 0.5}, 15, "lambda"),
     "cauchy": Setting({"mu": 1, "sigma": 2}, 8, "mu"),
     "exponential": Setting({"mu": 2}, 5, "mu"),
@@ -41,7 +43,9 @@ SETTINGS = {
 
 def simulated(name: str, n: int, replicates: int, seed: int = 1) -> dict[str, Any]:
     covariates = {"m": np.full(n, 5.0)} if name == "binomial" else None
-    return symhoa.simulate(name, SETTINGS[name].parameters, n, replicates, data=covariates, seed=seed)
+    return symhoa.simulate(
+        name, SETTINGS[name].parameters, n, replicates, data=covariates, seed=seed
+    )
 
 
 def true_value(name: str) -> float:

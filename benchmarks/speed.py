@@ -54,7 +54,13 @@ def difference(ours: Any, theirs: Any, tolerance: float) -> float:
 
 
 def compared(peer: str, theirs: float, ours: float, gap: float | None = None) -> list[str]:
-    return [peer, duration(theirs), duration(ours), f"{theirs / ours:.1f}×", "" if gap is None else f"{gap:.0e}"]
+    return [
+        peer,
+        duration(theirs),
+        duration(ours),
+        f"{theirs / ours:.1f}×",
+        "" if gap is None else f"{gap:.0e}",
+    ]
 
 
 def in_r(job: str, table: Any) -> dict[str, tuple[float, Any]]:
@@ -63,25 +69,43 @@ def in_r(job: str, table: Any) -> dict[str, tuple[float, Any]]:
         return {}
     with tempfile.TemporaryDirectory() as folder:
         header = ",".join(f"c{j}" for j in range(table.shape[1]))
-        np.savetxt(path := Path(folder, "data.csv"), table, delimiter=",", header=header, comments="")
+        np.savetxt(
+            path := Path(folder, "data.csv"), table, delimiter=",", header=header, comments=""
+        )
         command: list[Any] = ["Rscript", HERE / "peers.R", job, path]
-        lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return {peer: (float(rest[0]), np.array(rest[1:], float)) for peer, *rest in map(str.split, lines)}
+        lines = subprocess.run(
+            command, capture_output=True, text=True, check=True
+        ).stdout.splitlines()
+    return {
+        peer: (float(rest[0]), np.array(rest[1:], float)) for peer, *rest in map(str.split, lines)
+    }
 
 
 def evaluate_one(name: str) -> tuple[float, float, float, float]:
     """Our time, lambdify's, JAX's, and JAX's time to compile."""
-    module, model = importlib.import_module(f"symhoa.generated.{name}"), interpret(symhoa.load_spec(name).spec)
-    data = {key: np.resize(column, 1_000_000) for key, column in simulated(name, 1000, 1 if model.lags else 1000).items()}
+    module, model = (
+        importlib.import_module(f"symhoa.generated.{name}"),
+        interpret(symhoa.load_spec(name).spec),
+    )
+    data = {
+        key: np.resize(column, 1_000_000)
+        for key, column in simulated(name, 1000, 1 if model.lags else 1000).items()
+    }
     theta = np.array(list(SETTINGS[name].parameters.values())) + 0.01
     columns = [data[s.name] for s in (*model.responses, *model.covariates)]
     if model.lags:
         columns = [data["y"][1:], data["y"][:-1]]
     symbols = [*model.parameters, *model.responses, *model.covariates, *model.lags]
-    row = model.expand(log_density(model)).subs({s: model.spec.constants[s.name] for s in model.constants})
+    row = model.expand(log_density(model)).subs(
+        {s: model.spec.constants[s.name] for s in model.constants}
+    )
     ours = module.evaluate(theta, data)
     score = [row.diff(p) for p in model.parameters]
-    entries = [row, *score, *(-s.diff(p) for a, s in enumerate(score) for p in model.parameters[a:])]
+    entries = [
+        row,
+        *score,
+        *(-s.diff(p) for a, s in enumerate(score) for p in model.parameters[a:]),
+    ]
     plain = sp.lambdify(symbols, entries, ["scipy", "numpy"], cse=True, dummify=True)
 
     def by_lambdify() -> list[float]:
@@ -93,13 +117,17 @@ def evaluate_one(name: str) -> tuple[float, float, float, float]:
         return times[0], times[1], np.nan, np.nan
     from jax_peer import evaluators, jax
 
-    traced = sp.lambdify(symbols, row, [{"loggamma": jax.scipy.special.gammaln}, "jax"], cse=True, dummify=True)
+    traced = sp.lambdify(
+        symbols, row, [{"loggamma": jax.scipy.special.gammaln}, "jax"], cse=True, dummify=True
+    )
     arguments, runs = jax.device_put((theta, columns)), []
     for function in evaluators(traced):
         start = time.perf_counter()
         difference(ours[2], jax.block_until_ready(function(*arguments))[2], 1e-8)
         first = time.perf_counter() - start
-        runs.append((each := seconds(lambda f=function: jax.block_until_ready(f(*arguments))), first - each))  # type: ignore[misc]
+        runs.append(
+            (each := seconds(lambda f=function: jax.block_until_ready(f(*arguments))), first - each)
+        )  # type: ignore[misc]
     return times[0], times[1], *min(runs)
 
 
@@ -126,8 +154,15 @@ def interval() -> None:
         return symhoa.fit("weibull", {"y": y}).interval("b10").pieces[0]
 
     ours = seconds(work, 201)
-    rows = [compared(peer, t, ours, difference(work(), limits, 0.02)) for peer, (t, limits) in in_r("weibull", y[:, None]).items()]
-    show("Fit and r* interval for the Weibull 10% life", COMPARISON, rows or [["none", "", duration(ours), "", ""]])
+    rows = [
+        compared(peer, t, ours, difference(work(), limits, 0.02))
+        for peer, (t, limits) in in_r("weibull", y[:, None]).items()
+    ]
+    show(
+        "Fit and r* interval for the Weibull 10% life",
+        COMPARISON,
+        rows or [["none", "", duration(ours), "", ""]],
+    )
 
 
 def batch() -> None:
@@ -144,9 +179,20 @@ def batch() -> None:
     clear = np.abs(pvalues - 0.5) > 0.1
     start = time.perf_counter()
     singles = [work(row, symhoa.fit) for row in y[:500]]
-    rows = [compared("a loop of single fits", (time.perf_counter() - start) / 500, ours, difference(pvalues[:500], singles, 1e-6))]
+    rows = [
+        compared(
+            "a loop of single fits",
+            (time.perf_counter() - start) / 500,
+            ours,
+            difference(pvalues[:500], singles, 1e-6),
+        )
+    ]
     for peer, (each, theirs) in in_r("student", np.c_[design, y[:500].T]).items():
-        rows.append(compared(peer, each, ours, difference(pvalues[:500][clear[:500]], theirs[clear[:500]], 0.01)))
+        rows.append(
+            compared(
+                peer, each, ours, difference(pvalues[:500][clear[:500]], theirs[clear[:500]], 0.01)
+            )
+        )
     if HAS_JAX:
         from jax_peer import jax, student_rstar
 
@@ -154,7 +200,9 @@ def batch() -> None:
         gaps = np.abs(function(on_device) - pvalues)[clear]
         wrong = int((~(gaps < 1e-6)).sum())
         each = seconds(lambda: function(on_device).block_until_ready()) / count
-        rows.append(compared(f"JAX (wrong in {wrong})", each, ours, float(np.median(gaps[gaps < 1e-6]))))
+        rows.append(
+            compared(f"JAX (wrong in {wrong})", each, ours, float(np.median(gaps[gaps < 1e-6])))
+        )
     show("r* p-values for 20,000 Student(6) regressions, each", COMPARISON, rows)
 
 
@@ -164,7 +212,9 @@ def process(*arguments: Any, repeats: int = 5) -> float:
     def work() -> None:
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"SYMHOA_CACHE": cache}
-            subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+            subprocess.run(
+                [sys.executable, *arguments], env=environment, check=True, capture_output=True
+            )
 
     return seconds(work, repeats)
 
@@ -172,13 +222,24 @@ def process(*arguments: Any, repeats: int = 5) -> float:
 def cold() -> None:
     ours = process("-c", FOUR_PARAMETERS)
     theirs = process(HERE / "jax_peer.py", repeats=3) if HAS_JAX else np.nan
-    show("A new four-parameter spec to its first answer", COMPARISON[:4], [compared("JAX", theirs, ours)[:4]])
+    show(
+        "A new four-parameter spec to its first answer",
+        COMPARISON[:4],
+        [compared("JAX", theirs, ours)[:4]],
+    )
 
 
 def command() -> None:
-    ours = process("-m", "symhoa", "infer", "weibull", DATA / "bearings.csv", "-i", "b10", repeats=11)
+    ours = process(
+        "-m", "symhoa", "infer", "weibull", DATA / "bearings.csv", "-i", "b10", repeats=11
+    )
     theirs = process("-c", "import numpy, scipy, pandas", repeats=11)
-    row = ["import numpy, scipy, pandas", duration(theirs), duration(ours), f"{ours / theirs:.2f} times as long"]
+    row = [
+        "import numpy, scipy, pandas",
+        duration(theirs),
+        duration(ours),
+        f"{ours / theirs:.2f} times as long",
+    ]
     show("symhoa infer, whole process", COMPARISON[:4], [row])
 
 

@@ -36,7 +36,11 @@ def peak_megabytes(work: Callable[[], Any]) -> float:
 def duration(value: float) -> str:
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if value >= size:
-            return f"{value / size:.3g} {unit}" if value < 999 * size else f"{value / size:,.0f} {unit}"
+            return (
+                f"{value / size:.3g} {unit}"
+                if value < 999 * size
+                else f"{value / size:,.0f} {unit}"
+            )
     return f"{value / 1e-6:.3g} µs"
 
 

@@ -183,15 +183,17 @@ class CurveMethods(ScalarMethods):
 
 
 def _grid(scalar: Scalar, count: int) -> Array:
-    """Values that span the intervals by r and by r*."""
+    """Values that span the intervals by r and by r*, about evenly spaced in r."""
     side, centre, error = np.array([-1.0, 1.0]), scalar.centre[0], scalar.error[0]
-    ends = [centre + error * side]
-    for method in ("r", "rstar"):
+
+    def distances(method: str, z: float) -> Array:
         other = Scalar(scalar.estimate, replace(scalar.question, method=method))
-        reached = find_limits(other, other.profile.origin[np.zeros(2, dtype=int)], side, _REACH)
-        ends.append(np.where(reached.end == End.FOUND, reached.x, centre + 4 * error * side))
-    # Skewed profiles run far to one side, so the steps grow with the distance from the estimate.
-    first, last = np.arcsinh((np.array([np.min(ends), np.max(ends)]) - centre) / (2 * error))
-    return np.asarray(
-        unlink(centre + 2 * error * np.sinh(np.linspace(first, last, count)), *scalar.ends)[0]
-    )
+        reached = find_limits(other, other.profile.origin[np.zeros(2, dtype=int)], side, z)
+        away = side * (reached.points.x[:, 0] - centre) / error
+        return np.where(reached.end == End.FOUND, away, np.minimum(away, 2 * z))
+
+    knots = np.array([distances("r", _REACH * k / 3) for k in (1, 2, 3)])
+    knots[-1] = np.maximum(knots[-1], distances("rstar", _REACH))
+    knots = np.arcsinh(np.maximum.accumulate(knots) * [[1], [1.001], [1.002]])
+    spaced = np.interp(np.linspace(0, 6, count), range(7), np.r_[-knots[::-1, 0], 0, knots[:, 1]])
+    return np.asarray(unlink(centre + error * np.sinh(spaced), *scalar.ends)[0])

@@ -27,7 +27,7 @@ T = TypeVar("T")
 R = TypeVar("R", bound=Result)
 
 #: Rows times data sets that are fitted together, and the most data sets.
-_CHUNK, _MOST_SETS = 2**18, 5000
+_CHUNK, _MOST_SETS = 2**19, 20_000
 _PACKAGE = str(Path(__file__).parents[1])
 
 

@@ -253,14 +253,11 @@ class ScalarMethods(Fitted):
             raise FitError(
                 wording.no_answer(status, f"values of {about['interest']} near its {side} limit")
             )
-        trouble = [f"The confidence set is {len(pieces)} separate pieces; see .pieces."] * (
-            len(pieces) > 1
-        )
-        for side, end in zip(("lower", "upper"), found.end[0]):
-            if end in (End.OPEN, End.EDGE) and not found.multimodal:
-                trouble.append(
-                    f"The {side} limit is never reached: the set is open-ended, and runs to the edge of the domain."
-                )
+        trouble = [f"The confidence set is {len(pieces)} separate pieces."] * (len(pieces) > 1)
+        hull = pieces[0][0], pieces[-1][1]
+        for side, end, limit in zip(("lower", "upper"), found.end[0], hull):
+            if np.isinf(limit) or (end in (End.OPEN, End.EDGE) and not found.multimodal):
+                trouble.append(wording.OPEN_ENDED.format(side=side))
         if np.isfinite(found.pivots.correction).any() and found.multimodal:
             return [*trouble, wording.PIECES_FROM_R]
         return trouble + wording.doubts(Pivots(*(a[found.end == End.FOUND] for a in found.pivots)))

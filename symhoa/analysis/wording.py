@@ -13,6 +13,9 @@ from symhoa.inference.pivots import Pivots
 REFITTED = "Profiling found a higher maximum, so the model was fitted again from there. The estimates have changed."
 SPIKED = "The likelihood rises without bound elsewhere. The estimate is its highest local maximum."
 ROUNDED = "Rounding error leaves only about {digits} digits in these answers. To regain the rest, rescale or centre the data."
+OPEN_ENDED = (
+    "The {side} limit is never reached: the set is open-ended, and runs to the edge of the domain."
+)
 MULTIMODAL = "The likelihood has another local maximum nearly as high, so normal approximations are doubtful."
 PIECES_FROM_R = "The likelihood has several maxima within the set, where r* does not hold, so this set comes from r."
 KINKED = "The log-density's second derivative jumps, so r* may not have its usual accuracy."

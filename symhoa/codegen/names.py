@@ -8,7 +8,9 @@ import unicodedata
 from symhoa.codegen.prelude import defined_names
 
 #: Names that the templates use around the generated statements.
-_TEMPLATES = "np special theta data eta row order inputs sums arguments outside columns shape centres"
+_TEMPLATES = (
+    "np special theta data eta row order inputs sums arguments outside columns shape centres"
+)
 
 
 class Names:

@@ -9,9 +9,23 @@ Array = np.ndarray
 Sets = np.ndarray | slice
 
 
+def batch_major(sets: int, rows: int) -> bool:
+    """Whether to store the batch axis fastest, so that NumPy's inner loops are long."""
+    return rows <= 100 and sets >= 4 * rows
+
+
+def taken(array: Array, index: Array) -> Array:
+    """Some elements of a batch. If the batch axis is the fastest in memory, it stays so."""
+    if array.ndim > 1 and array.strides[0] == array.itemsize:
+        return array.T.take(index, -1).T
+    return array.take(index, 0)
+
+
 def pick(array: Any, sets: Sets) -> Any:
     """Some of the data sets of an array, unless all of them share it."""
-    return array[sets] if np.ndim(array) == 2 and len(array) > 1 else array
+    if getattr(array, "ndim", 0) != 2 or len(array) == 1:
+        return array
+    return array[sets] if isinstance(sets, slice) else taken(array, sets)
 
 
 class Limits(NamedTuple):
@@ -44,6 +58,8 @@ class Sample:
         """Some of the data sets, in any order and with any repeats."""
         if self.sets == 1:
             return self
+        if not isinstance(sets, slice) and len(sets) > 100 and (np.diff(sets) == 1).all():
+            sets = slice(sets[0], sets[-1] + 1)
         return replace(
             self,
             sets=len(range(self.sets)[sets] if isinstance(sets, slice) else sets),
@@ -52,6 +68,15 @@ class Sample:
             censored=pick(self.censored, sets),
             censoring=self.censoring and self.censoring.take(sets),
             truncation=self.truncation and self.truncation.take(sets),
+        )
+
+    def arranged(self) -> "Sample":
+        """The same, stored in the faster order."""
+        if not batch_major(self.sets, self.rows):
+            return self
+        return replace(
+            self,
+            row={name: np.asfortranarray(c) if np.ndim(c) else c for name, c in self.row.items()},
         )
 
     @property
@@ -68,7 +93,9 @@ class Sample:
         # Failures sort first among ties, so a censored row must never begin a run of them.
         begins = np.diff(y, axis=-1, prepend=-np.inf) > 0
         ceiling = np.inf if self.truncation is None else self.truncation.high
-        return np.asarray(~((flags & begins) | (censored & (self.censoring.high < ceiling))).any(axis=-1))
+        return np.asarray(
+            ~((flags & begins) | (censored & (self.censoring.high < ceiling))).any(axis=-1)
+        )
 
     def counts(self) -> Array:
         """The number of observations in each data set."""

@@ -120,7 +120,12 @@ def _inner_end(scalar: Scalar, seed: Points, limit: float, z: float) -> float:
     if not excess(trial) > 0:
         return np.nan
     ends = trial.x.item(), seed.x.item()
-    return brentq(lambda x: excess(scalar.profile.reach(seed, np.array([[x]]))), *ends, xtol=1e-300, rtol=1e-11)
+    return brentq(
+        lambda x: excess(scalar.profile.reach(seed, np.array([[x]]))),
+        *ends,
+        xtol=1e-300,
+        rtol=1e-11,
+    )
 
 
 def _around_modes(scalar: Scalar, one: int, z: float, own: Array) -> list[Piece]:

@@ -111,7 +111,7 @@ class Function:
             (only,) = self.quantities
             return (
                 u[:, only.columns] @ only.weights + only.offset,
-                np.tile(only.weights, (len(u), 1)),
+                only.weights + 0 * u[:, :1],
                 None,
             )
         value, gradient, hessian = self.natural(u)
@@ -153,14 +153,17 @@ class Constraint:
         self.functions, self.size = functions, len(functions)
         self.columns = np.unique(np.concatenate([f.columns for f in functions]))
         self.layout, self.convert = coordinates.layout.with_border(self.columns)
-        self._slots = [self.layout.slot[f.columns] for f in functions]
+        self.slots = [self.layout.slot[f.columns] for f in functions]
         self._width = len(self.layout.border)
 
     def __call__(self, u: Array) -> tuple[Array, Array, list[Array | None]]:
         """The values (batch, d), their Jacobian in the border (batch, d, b), and each Hessian."""
-        values, jacobian = np.empty((len(u), self.size)), np.zeros((len(u), self.size, self._width))
+        values, jacobian = (
+            np.empty((len(u), self.size)),
+            np.zeros((len(u), self.size, self._width), order="F"),
+        )
         hessians = []
-        for j, (function, slots) in enumerate(zip(self.functions, self._slots)):
+        for j, (function, slots) in enumerate(zip(self.functions, self.slots)):
             values[:, j], jacobian[:, j, slots], hessian = function.jet(u)
             hessians.append(hessian)
         return values, jacobian, hessians
@@ -169,8 +172,8 @@ class Constraint:
         """The information of the Lagrangian ℓ + α·ψ, from that of ℓ."""
         if all(hessian is None for hessian in hessians):
             return corner
-        corner = corner.copy()
-        for j, (slots, hessian) in enumerate(zip(self._slots, hessians)):
+        corner = corner.copy(order="K")
+        for j, (slots, hessian) in enumerate(zip(self.slots, hessians)):
             if hessian is not None:
                 corner[:, slots[:, None], slots] -= multiplier[:, j, None, None] * hessian
         return corner

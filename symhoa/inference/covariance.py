@@ -117,7 +117,9 @@ def fit_structure(correlation: Array, structure: Structure) -> Array:
     if structure.precision:
         return _inverse(free.maximise(in_precision, identity)[0])[0]
     # Zeros in the covariance can give several maxima, so start from both sides where that is cheap.
-    starts = [_scored(correlation, _Entries(zeros), in_covariance)] if len(free.a) > structure.df else []
+    starts = (
+        [_scored(correlation, _Entries(zeros), in_covariance)] if len(free.a) > structure.df else []
+    )
     if len(free.a) < 300 or not starts:
         masked = np.where(zeros, 0.0, correlation)
         ridge = np.maximum(0.05 - np.linalg.eigvalsh(masked)[:, :1, None], 0)
@@ -171,20 +173,20 @@ def structure_test(correlation: Array, fitted: Array, structure: Structure) -> J
         change = free.form(inverse, 2 * (inverse @ correlation[lines] @ inverse - inverse))
         bends = _relative_eigenvalues(change, free.form(inverse, inverse))
 
-    def integrand(index: Array, t: Array, state: Array) -> Nodes:
-        spread, curvature = (
-            np.log1p(t[:, None] * x[index]).sum(axis=-1) for x in (ratios - 1, bends)
-        )
-        return Nodes((m - q - 1) / 2 * spread + curvature / 2, state, state, 0 * t)
+    def integrand(index: Array, tau: Array, state: Array) -> Nodes:
+        spread = np.log(ratios[index] + tau[:, None] * (ratios[index] - 1)).sum(axis=-1)
+        curvature = np.log(1 + bends[index] + tau[:, None] * bends[index]).sum(axis=-1)
+        return Nodes((m - q - 1) / 2 * spread + curvature / 2, state, state, 0 * tau)
 
-    t_max = 1 / np.maximum(1 - ratios[:, 0], -bends[:, 0])
-    stateless, every = np.empty((len(lines), 0)), np.arange(len(lines))
-    found = directional_pvalue(
-        integrand, d, w[lines], stateless, integrand(every, every * 0 + 1.0, stateless), t_max
+    end = np.minimum(
+        ratios[:, 0] / (1 - ratios[:, 0]), (1 + bends[:, 0]) / np.abs(np.minimum(bends[:, 0], 0))
     )
+    stateless, every = np.empty((len(lines), 0)), np.arange(len(lines))
+    at_one = integrand(every, 0.0 * every, stateless)
+    found = directional_pvalue(integrand, d, w[lines], stateless, at_one, np.empty(0, bool), end)
     quadratic, cross = (m / 2 * ((ratios - 1) ** 2 / scale).sum(axis=-1) for scale in (1, ratios))
     determinants = np.log1p(bends).sum(axis=-1) - (q + 1) * np.log(ratios).sum(axis=-1)
-    found = found._replace(t_max=t_max)
+    found = found._replace(t_max=1 + end)
     return scattered(d, w, lines, skovgaard(w[lines], d, quadratic, cross, determinants), found)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.errors import listing
-from symhoa.inference.definite import unit_scale
+from symhoa.inference.small import unit_scale
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.precision import SINGULAR, TOO_NOISY, least_eigenvalue
@@ -71,7 +71,8 @@ def diagnose(
             f"The likelihood is unbounded: it diverges as {_in_words(likelihood, limits)}, so there "
             "is no finite maximum. The model can fit some of the data exactly. Add data, or fix "
             "or bound that parameter."
-            + " If the data do vary, rounding error is the cause: rescale or centre them." * bool(noise > TOO_NOISY),
+            + " If the data do vary, rounding error is the cause: rescale or centre them."
+            * bool(noise > TOO_NOISY),
             limits,
         )
     if _is_hemmed_in(likelihood, end.u, np.sign(step) * unit, sets):

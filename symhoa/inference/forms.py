@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symhoa.data.sample import Array, pick
+from symhoa.data.sample import Array, batch_major, pick
 from symhoa.errors import FitError
 from symhoa.inference.censoring import row_shifts, with_censoring
 from symhoa.inference.distribution import expectation_rule
@@ -127,8 +127,9 @@ def _finished(
     likelihood: Likelihood, u: Array, components: Components, directions: Array, weigh: bool = True
 ) -> Tangent:
     """Bring in the weights, and the chain rule from the links to the linear predictors."""
-    directions = np.array(
-        likelihood.weighted(directions, slice(None)) if weigh else directions, order="C"
+    directions = likelihood.weighted(directions, slice(None)) if weigh else directions
+    directions = (
+        directions.mT.copy().mT if batch_major(*directions.shape[2:]) else directions.copy()
     )
     for a, slopes in enumerate(likelihood.coordinates.links(u).slopes):
         if slopes is not None:

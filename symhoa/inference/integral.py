@@ -2,7 +2,7 @@
 
 log h is smooth even where t^(d-1) h(t) is a narrow peak. So it is interpolated on Chebyshev
 panels from few solved nodes, and the interpolant is integrated on many cheap ones. The variable
-is x = -log(end - t), in which a singularity at t_max becomes a gentle exponential.
+is x = -log(1 - τ/end), in which a singularity at the end becomes a gentle exponential.
 """
 
 from functools import cache
@@ -16,8 +16,10 @@ from symhoa.inference.line import Extent, Integrand, Nodes, find_extent
 
 _DEGREE = 16
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
-_TOLERANCE = 1e-7
+_HALVES = np.r_[_NODES - 1, _NODES + 1] / 2
+_TOLERANCE = 1e-6
 _DEPTH = 14
+_MOST_PANELS = 16
 
 
 class Directional(NamedTuple):
@@ -33,14 +35,18 @@ class Directional(NamedTuple):
 
 
 class _Panels(NamedTuple):
+    """Intervals of x, each on some line. Those in the tail, beyond t = 1, have x > 0."""
+
     line: Array
     low: Array
     high: Array
-    #: Whether the panel lies beyond t = 1.
-    tail: Array
+    end: Array
 
     def x(self, points: Array) -> Array:
         return self.low[:, None] + (self.high - self.low)[:, None] * (points + 1) / 2
+
+    def tau(self, points: Array) -> Array:
+        return np.maximum(-self.end[:, None] * np.expm1(-self.x(points)), -1)
 
 
 class _Rule(NamedTuple):
@@ -55,100 +61,101 @@ class _Rule(NamedTuple):
 def _rule() -> _Rule:
     points, weights = legendre.leggauss(128)
     inverse = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-    halves = np.r_[_NODES - 1, _NODES + 1] / 2
-    to_points, to_halves = (chebyshev.chebvander(x, _DEGREE) @ inverse for x in (points, halves))
+    to_points, to_halves = (chebyshev.chebvander(x, _DEGREE) @ inverse for x in (points, _HALVES))
     return _Rule(points, np.log(weights), inverse, to_points, to_halves)
 
 
 def directional_pvalue(
-    integrand: Integrand, d: int, w: Array, origin: Array, at_one: Nodes, t_max: Array | None = None
+    integrand: Integrand,
+    d: int,
+    w: Array,
+    origin: Array,
+    at_one: Nodes,
+    linked: Array,
+    end: Array | None = None,
 ) -> Directional:
-    """∫ t^(d-1) h(t) dt from 1 to t_max, over the same from 0. ``origin`` is θ(0)."""
-    extent, n = find_extent(integrand, d, w, at_one, t_max), len(w)
-    lines, end = np.flatnonzero(np.isfinite(extent.last + extent.end)), extent.end
-    at_1, at_last = -np.log1p(-1 / end[lines]), np.log(end / (end - extent.last))[lines]
-    panels = _Panels(
-        np.r_[lines, lines],
-        np.r_[0 * at_1, at_1],
-        np.r_[at_1, at_last],
-        np.arange(2 * len(lines)) >= len(lines),
-    )
-    states = _first_guesses(panels, extent, origin)
+    """∫ t^(d-1) h(t) dt from 1 to t_max, over the same from 0.
+
+    ``origin`` is θ(0), ``linked`` marks its coordinates on a log scale, and ``end`` is t_max - 1
+    if that has a closed form.
+    """
+    extent, n = find_extent(integrand, d, w, at_one, end), len(w)
+    lines = np.flatnonzero(np.isfinite(extent.last + extent.end))
+    end = extent.end[lines]
+    edges = -np.log1p(1 / end), 0 * end, -np.log1p(-extent.last[lines] / end)
+    panels = _Panels(np.r_[lines, lines], np.r_[edges[:2]], np.r_[edges[1:]], np.r_[end, end])
+    states = _first_guesses(panels, extent, origin, linked)
+    # The first row is for the head of each line, and the second for its tail.
     totals = np.stack([np.full(n, -np.inf), extent.log_rest])
-    errors, curve = np.stack([np.full(n, -np.inf), extent.log_rest + np.log(0.1)]), []
+    errors, curve = totals + np.log(extent.doubt), [np.empty((2, 0))]
     for depth in range(_DEPTH):
         if not len(panels.line):
             break
-        t = -end[panels.line, None] * np.expm1(-panels.x(_NODES))
-        nodes = integrand(panels.line.repeat(_DEGREE + 1), t.ravel(), states.reshape(t.size, -1))
-        values, states = nodes.log_h.reshape(t.shape), nodes.state.reshape(states.shape)
-        t, log_density, log_mass, error = _integrate(panels, values, end[panels.line, None], d)
-        where = panels.tail.astype(int), panels.line
+        tau = panels.tau(_NODES)
+        nodes = integrand(
+            panels.line.repeat(_DEGREE + 1), tau.ravel(), states.reshape(tau.size, -1)
+        )
+        values, states = nodes.log_h.reshape(tau.shape), nodes.state.reshape(states.shape)
+        values[np.isinf(values)] = np.nan
+        if depth > 1:
+            _fill_gaps(values)
+        fine, log_mass, log_error = _integrate(panels, values, d)
+        tail = (panels.low >= 0).astype(int)
         so_far = totals.copy()
-        np.logaddexp.at(so_far, where, np.where(np.isnan(log_mass), -np.inf, log_mass))
+        np.logaddexp.at(so_far, (tail, panels.line), np.fmax(log_mass, -np.inf))
         # A head that is small beside the tail matters little, but a small tail is the answer.
-        scale = np.where(panels.tail, so_far[1, panels.line], np.logaddexp(*so_far)[panels.line])
-        kept = (log_mass + np.log(error) < scale + np.log(_TOLERANCE)) | (depth == _DEPTH - 1)
-        crowded = np.bincount(panels.line[~kept], minlength=n) > 12
-        kept |= crowded[panels.line]
-        where = where[0][kept], where[1][kept]
-        np.logaddexp.at(totals, where, log_mass[kept])
-        np.logaddexp.at(errors, where, (log_mass + np.log(error))[kept])
-        curve.append((t[kept & (panels.line == 0)], log_density[kept & (panels.line == 0)]))
+        scale = np.where(tail, so_far[1, panels.line], np.logaddexp(*so_far)[panels.line])
+        kept = (log_error < scale + np.log(_TOLERANCE)) | (depth == _DEPTH - 1)
+        kept |= (np.bincount(panels.line[~kept], minlength=n) > _MOST_PANELS)[panels.line]
+        np.logaddexp.at(totals, (tail[kept], panels.line[kept]), log_mass[kept])
+        np.logaddexp.at(errors, (tail[kept], panels.line[kept]), log_error[kept])
+        curve.append(fine[:, kept & (panels.line == 0)].reshape(2, -1))
         panels, states = _halved(_Panels(*(a[~kept] for a in panels)), states[~kept], values[~kept])
     total = np.logaddexp(*totals)
-    error = np.exp(errors[1] - totals[1]) + np.exp(errors[0] - total)
-    t, log_density = (
-        np.concatenate([np.empty(0), *(pair[k].ravel() for pair in curve)]) for k in (0, 1)
-    )
-    order = np.argsort(t)
-    log_p = np.where(np.isfinite(extent.last), totals[1] - total, np.nan)
+    t, log_density = np.concatenate(curve, axis=1)
     return Directional(
-        log_p,
-        error,
-        np.where(extent.singular, end, np.inf),
-        (t[order], log_density[order] - total[:1].sum()),
+        np.where(np.isfinite(extent.last), totals[1] - total, np.nan),
+        np.exp(errors[1] - totals[1]) + np.exp(errors[0] - total),
+        np.where(extent.singular, 1 + extent.end, np.inf),
+        (np.sort(t), log_density[np.argsort(t)] - total[:1].sum()),
     )
 
 
-def _integrate(
-    panels: _Panels, values: Array, end: Array, d: int
-) -> tuple[Array, Array, Array, Array]:
-    """The fine nodes t, the log-integrand there, and each panel's log-mass and relative error."""
+def _integrate(panels: _Panels, values: Array, d: int) -> tuple[Array, Array, Array]:
+    """t and the log-integrand at the fine nodes, and the logs of each panel's mass and error."""
     rule = _rule()
-    x = panels.x(rule.points)
-    t = -end * np.expm1(-x)
-    log_density = values @ rule.to_points.T + (d - 1) * np.log(t)
-    terms = (
-        log_density + np.log(end * (panels.high - panels.low)[:, None] / 2) - x + rule.log_weights
-    )
+    tau = panels.tau(rule.points)
+    log_density = values @ rule.to_points.T + (d - 1) * np.log1p(tau)
+    terms = log_density + np.log(panels.end * (panels.high - panels.low) / 2)[:, None]
+    terms += rule.log_weights - panels.x(rule.points)
     largest = terms.max(axis=-1)
     spread = np.exp(terms - largest[:, None]).sum(axis=-1)
     error = np.abs(values @ rule.to_coefficients[-2:].T).sum(axis=-1)
-    # A peak that one fine node nearly holds is not resolved, however good the interpolant.
-    error = np.expm1(np.minimum(error, 30)) + (spread < 4) + 1e-15
-    empty = panels.high <= panels.low
-    return (
-        t,
-        log_density,
-        np.where(empty, -np.inf, largest + np.log(spread)),
-        np.where(empty, 1e-15, error),
-    )
+    # A peak that a few fine nodes hold is not resolved, however good the interpolant.
+    error = np.expm1(np.minimum(error, 700)) + (spread < 4) + 1e-15
+    log_mass = largest + np.log(spread)
+    return np.stack([1 + tau, log_density]), log_mass, log_mass + np.log(error)
 
 
-def _first_guesses(panels: _Panels, extent: Extent, origin: Array) -> Array:
-    """Interpolate in x between the points that are solved already."""
-    guesses = np.empty((len(panels.line), _DEGREE + 1, origin.shape[1]))
-    if not origin.shape[1]:
-        return guesses
-    t = np.fmax.accumulate(np.c_[np.zeros(len(origin)), extent.t], axis=1)[panels.line]
+def _fill_gaps(values: Array) -> None:
+    """Where rounding has defeated the solver at a few nodes, fit a curve through the others."""
+    gaps = np.isnan(values)
+    for k in np.flatnonzero(gaps.any(axis=1) & (gaps.sum(axis=1) < _DEGREE // 2)):
+        curve = chebyshev.chebfit(_NODES[~gaps[k]], values[k, ~gaps[k]], 5)
+        values[k, gaps[k]] = chebyshev.chebval(_NODES[gaps[k]], curve)
+
+
+def _first_guesses(panels: _Panels, extent: Extent, origin: Array, linked: Array) -> Array:
+    """Interpolate between the points solved already: in x on a log scale, and otherwise in t."""
+    taus = np.c_[-np.ones(len(origin)), extent.taus][panels.line]
     states = np.concatenate([origin[:, None], extent.states], axis=1)[panels.line]
-    known, wanted = -np.log1p(-t / extent.end[panels.line, None]), panels.x(_NODES)
-    after = np.clip((known[:, None] < wanted[..., None]).sum(axis=-1), 1, t.shape[1] - 1)
-    rows = np.arange(len(t))[:, None]
-    low, high = known[rows, after - 1], known[rows, after]
-    share = np.where(high > low, (wanted - low) / (high - low), 0.0)[..., None]
-    return (1 - share) * states[rows, after - 1] + share * states[rows, after]
+    wanted, rows, end = panels.tau(_NODES), np.arange(len(taus))[:, None], panels.end[:, None]
+    after = np.clip((taus[:, None] < wanted[..., None]).sum(axis=-1), 1, taus.shape[1] - 1)
+    low, high = taus[rows, after - 1], taus[rows, after]
+    in_x = np.log((end - wanted) / (end - low)) / np.log((end - high) / (end - low))
+    share = np.where(linked, in_x[..., None], ((wanted - low) / (high - low))[..., None])
+    first = states[rows, after - 1]
+    return first + np.clip(np.nan_to_num(share), 0, 1) * (states[rows, after] - first)
 
 
 def _halved(panels: _Panels, states: Array, values: Array) -> tuple[_Panels, Array]:
@@ -157,7 +164,6 @@ def _halved(panels: _Panels, states: Array, values: Array) -> tuple[_Panels, Arr
     guesses = _rule().to_halves @ states
     for k in np.flatnonzero(np.isnan(values).any(axis=1) & ~np.isnan(values).all(axis=1)):
         solved = np.flatnonzero(~np.isnan(values[k]))
-        distance = np.abs(np.r_[_NODES - 1, _NODES + 1][:, None] / 2 - _NODES[solved])
-        guesses[k] = states[k, solved[distance.argmin(axis=1)]]
-    halves = _Panels(panels.line.repeat(2), low, high, panels.tail.repeat(2))
+        guesses[k] = states[k, solved[np.abs(_HALVES[:, None] - _NODES[solved]).argmin(axis=1)]]
+    halves = _Panels(panels.line.repeat(2), low, high, panels.end.repeat(2))
     return halves, guesses.reshape(len(low), _DEGREE + 1, states.shape[-1])

@@ -62,13 +62,15 @@ def joint_test(estimate: Estimate, null: Null) -> Joint:
         )
     line = _Line(estimate, null, sets)
     every = np.arange(len(sets))
-    at_one = line(every, np.ones(len(sets)), estimate.best.u[sets])
-    found = directional_pvalue(line, null.df, w[sets], line.u_null, at_one)
+    at_one = line(every, np.zeros(len(sets)), estimate.best.u[sets])
+    found = directional_pvalue(
+        line, null.df, w[sets], line.u_null, at_one, estimate.likelihood.coordinates.linked
+    )
     return scattered(null.df, w, sets, line.w_star(w[sets]), found)
 
 
 class _Line:
-    """The tilted likelihood ℓ(θ; t) = ℓ(θ) + (1 - t) φ(θ)ᵀs of some data sets."""
+    """The tilted likelihood ℓ(θ; t) = ℓ(θ) + (1 - t) φ(θ)ᵀs of some data sets, at τ = t - 1."""
 
     def __init__(self, estimate: Estimate, null: Null, sets: Array) -> None:
         self.estimate, self.null, self.sets, self.layout = estimate, null, sets, estimate.layout
@@ -83,52 +85,52 @@ class _Line:
         # Both informations within the null surface are linear in t.
         every = np.arange(len(sets))
         self.ends = [
-            self.tilted(null.likelihood, null.at.u[sets], every, 0.0 * every + t)[1:]
-            for t in (0, 1)
+            self.tilted(null.likelihood, null.at.u[sets], every, 0.0 * every + tau)[1:]
+            for tau in (-1, 0)
         ]
         self.errors = self.layout.diagonal(estimate.best.information[sets]) ** -0.5
 
-    def tilted(self, likelihood: Likelihood, u: Array, lines: Array, t: Array) -> Sequence[Array]:
+    def tilted(self, likelihood: Likelihood, u: Array, lines: Array, tau: Array) -> Sequence[Array]:
         coordinates = likelihood.coordinates
 
-        def block(u: Array, lines: Array, t: Array) -> Sequence[Array]:
+        def block(u: Array, lines: Array, tau: Array) -> Sequence[Array]:
             links, sets = coordinates.links(u), self.sets[lines]
             jet = likelihood.terms(links.eta, sets, 2)
-            tilt = self.tangent.tilt(links, sets, self.loads[:, lines] * (1 - t)[:, None])
+            tilt = self.tangent.tilt(links, sets, self.loads[:, lines] * -tau[:, None])
             if tilt.shape != jet.shape:  # one of them has pooled its identical rows
                 tilt = tilt.sum(axis=-1, keepdims=True) / jet.shape[-1]
             jet += tilt
             return coordinates.contract(coordinates.chained(jet, links))
 
-        return in_blocks(block, max(likelihood.length, self.tangent.length), u, lines, t)
+        return in_blocks(block, max(likelihood.length, self.tangent.length), u, lines, tau)
 
-    def nuisance(self, lines: Array, t: Array) -> Array:
+    def nuisance(self, lines: Array, tau: Array) -> Array:
         """log det j_λλ(θ̃; t), up to a constant; NaN where it is not positive definite."""
-        t = t[:, None]
-        score, information = ((1 - t) * a[lines] + t * b[lines] for a, b in zip(*self.ends))
+        tau = tau[:, None]
+        score, information = (b[lines] + tau * (b[lines] - a[lines]) for a, b in zip(*self.ends))
         return self.null.logdet(self.sets[lines], score, information)
 
-    def __call__(self, lines: Array, t: Array, guess: Array) -> Nodes:
-        def block(lines: Array, t: Array, guess: Array) -> Sequence[Array]:
-            nuisance = self.nuisance(lines, t)
+    def __call__(self, lines: Array, tau: Array, guess: Array) -> Nodes:
+        def block(lines: Array, tau: Array, guess: Array) -> Sequence[Array]:
+            nuisance = self.nuisance(lines, tau)
             return self.solve(
-                lines, t, np.where(np.isnan(nuisance)[:, None], np.nan, guess), nuisance
+                lines, tau, np.where(np.isnan(nuisance)[:, None], np.nan, guess), nuisance
             )
 
-        return Nodes(*in_blocks(block, self.layout.entries // 16 + 1, lines, t, guess))
+        return Nodes(*in_blocks(block, self.layout.entries // 16 + 1, lines, tau, guess))
 
-    def solve(self, lines: Array, t: Array, guess: Array, nuisance: Array) -> Nodes:
+    def solve(self, lines: Array, tau: Array, guess: Array, nuisance: Array) -> Nodes:
         """log h(t) = ℓ(θ̃; t) - ℓ(θ(t); t) - ½ log|j(θ(t); t)| + log|φ_θ(θ(t))| + ½ log|j_λλ(θ̃; t)|."""
         likelihood, layout, s = self.estimate.likelihood, self.layout, self.s[lines]
         at = maximise(
-            lambda u, active: self.tilted(likelihood, u, lines[active], t[active]),
+            lambda u, active: self.tilted(likelihood, u, lines[active], tau[active]),
             likelihood.coordinates,
             guess,
             passes=25,
-            tolerance=1e-17,
+            tolerance=1e-15,
         )
         _, phi_theta = self.tangent(at.u, self.sets[lines])
-        at_null = self.value_null[lines] + (1 - t) * np.vecdot(self.phi_null[lines], s)
+        at_null = self.value_null[lines] - tau * np.vecdot(self.phi_null[lines], s)
         log_h = (
             at_null
             - at.value
@@ -142,7 +144,8 @@ class _Line:
         speed = np.abs(velocity[:, linked] if linked.any() else velocity / self.errors[lines]).max(
             axis=-1
         )
-        return Nodes(np.where(at.converged, log_h, np.nan), at.u, velocity, speed)
+        log_h = np.where(np.isnan(nuisance), -np.inf, np.where(at.converged, log_h, np.nan))
+        return Nodes(log_h, at.u, velocity, speed)
 
     def w_star(self, w: Array) -> Array:
         """At t = 0 the observed information of a full exponential family is the expected one."""
@@ -151,14 +154,14 @@ class _Line:
         expected = free_step(
             self.layout,
             self.score_null,
-            self.tilted(estimate.likelihood, self.u_null, every, zeros)[2],
+            self.tilted(estimate.likelihood, self.u_null, every, zeros - 1)[2],
         )
         in_phi = (
             expected.logdet
             - 2 * self.logdet_null
             - (estimate.best.logdet - 2 * hat.logdet)[self.sets]
         )
-        determinants = in_phi + self.nuisance(every, zeros + 1) - self.nuisance(every, zeros)
+        determinants = in_phi + self.nuisance(every, zeros) - self.nuisance(every, zeros - 1)
         cross = -np.vecdot(hat.phi[self.sets] - self.phi_null, self.s)
         w_star = skovgaard(w, self.null.df, expected.decrement, cross, determinants)
         return np.where(self.is_full_family(), w_star, np.nan)

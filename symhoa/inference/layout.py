@@ -15,7 +15,7 @@ import numpy as np
 from symhoa import limits
 from symhoa.data.sample import Array
 from symhoa.errors import FitError
-from symhoa.inference.definite import solve_definite
+from symhoa.inference.small import solve_definite, solve_general
 from symhoa.numerics.arrays import solved
 
 
@@ -158,14 +158,12 @@ class Layout:
     def solve(self, flat: Array, x: Array) -> tuple[Array, Array, Array]:
         """Solve for x, of shape (batch, size, k). Also the determinant's sign and log."""
         if not self.grouped:
-            return _solve_general(self.dense(flat), x)
+            return solve_general(self.dense(flat), x)
         corner, blocks, right, below = self._split(flat)
         b, n = len(self.border), len(x)
-        both, signs, logs = _solve_general(
-            blocks, np.concatenate([right, self._gather(x)], axis=-1)
-        )
+        both, signs, logs = solve_general(blocks, np.concatenate([right, self._gather(x)], axis=-1))
         taken = below.mT @ both.reshape(n, -1, both.shape[-1])
-        shared, sign, log = _solve_general(
+        shared, sign, log = solve_general(
             corner - taken[..., :b], x[:, self.border] - taken[..., b:]
         )
         own = both[..., b:] - both[..., :b] @ shared[:, None]
@@ -216,10 +214,3 @@ class Layout:
         return within.sum(axis=1) + np.vecdot(
             shared, solved(corner - below.T @ carried, shared.T).T
         )
-
-
-def _solve_general(matrix: Array, right: Array) -> tuple[Array, Array, Array]:
-    """Rows are scaled first, because pivoting is not invariant under a change of units."""
-    scale = 1 / np.sqrt(np.abs(matrix.diagonal(0, -2, -1)))[..., None]
-    scale[~np.isfinite(scale)] = 1.0
-    return solved(scale * matrix, scale * right), *np.linalg.slogdet(matrix)

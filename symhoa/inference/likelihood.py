@@ -9,7 +9,8 @@ import numpy as np
 from symhoa.data.sample import Array, Sample, pick
 from symhoa.inference.compiled import Compiled
 from symhoa.inference.coordinates import Coordinates
-from symhoa.inference.probability import log_probability
+from symhoa.inference.probability import jet_size, log_probability
+from symhoa.numerics.links import unlink
 
 #: Rows times batch elements that are evaluated at once, so that they stay in the cache.
 BLOCK = 2**15
@@ -37,7 +38,7 @@ class Summary(NamedTuple):
 
 class Likelihood:
     def __init__(self, model: Compiled, sample: Sample, coordinates: Coordinates) -> None:
-        self.model, self.sample, self.coordinates = model, sample, coordinates
+        self.model, self.sample, self.coordinates = model, sample.arranged(), coordinates
         self.summarised = (
             sample.rows >= _SUMMARY_ROWS
             and coordinates.plain
@@ -61,16 +62,30 @@ class Likelihood:
         return np.where(np.isfinite(value), value, -np.inf)
 
     def _evaluate(self, u: Array, sets: Array) -> Sequence[Array]:
-        coordinates = self.coordinates
+        coordinates, sample = self.coordinates, self.sample
+        if self.length > BLOCK and coordinates.plain and self._is_bare:
+            return self._by_module(u, sample.take(sets).row)
         links = coordinates.links(u)
         return coordinates.contract(coordinates.chained(self.terms(links.eta, sets, 2), links))
+
+    @property
+    def _is_bare(self) -> bool:
+        return self.sample.complete and self.sample.weights is None and not self.model.lags
+
+    def _by_module(self, u: Array, row: dict[str, Any]) -> Sequence[Array]:
+        """One long sample, through the module's own blocked sums and the chain rule."""
+        pairs = zip(u[0], self.coordinates.predictors)
+        theta, slope, bend = np.array([unlink(x, *one.link) for x, one in pairs]).T
+        value, score, information = self.model.module.evaluate(theta, row)
+        information = information * np.outer(slope, slope) - np.diag(score[0] * bend)
+        return value, score * slope, information.reshape(1, -1)
 
     def terms(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
         """Jets that add up to the log-likelihood's: shape (jet, batch, `length`)."""
         if not self.summarised:
             return self.weighted(self.rows(eta, sets, order), sets)
         totals = self.summary.totals
-        return (self.coefficients(eta, sets) * totals[:, sets]).sum(axis=1)
+        return (self.coefficients(eta, sets, order) * totals[:, sets]).sum(axis=1)
 
     def rows(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
         """The jet of each row's contribution, before weights."""
@@ -129,10 +144,12 @@ class Likelihood:
             }
         return self.model.module.statistics(row)
 
-    def coefficients(self, eta: Sequence[Array], sets: Array) -> Array:
+    def coefficients(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
         """The jet of each statistic's coefficient: shape (jet, statistics, batch, 1)."""
         centres, totals = self.summary
         jets = self.model.module.coefficients(
             eta, self.sample.row, [pick(c, sets) for c in centres]
         )
-        return jets.reshape(len(totals), -1, *jets.shape[1:]).swapaxes(0, 1)
+        return jets.reshape(len(totals), -1, *jets.shape[1:]).swapaxes(0, 1)[
+            : jet_size(len(eta), order)
+        ]

@@ -1,4 +1,7 @@
-"""Follow the line of a directional test outwards, to where its integrand ends or dies away."""
+"""Follow the line of a directional test outwards, to where its integrand ends or dies away.
+
+The position on the line is τ = t - 1, because a strong effect puts t_max within rounding of 1.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +12,10 @@ from symhoa.data.sample import Array
 
 
 class Nodes(NamedTuple):
-    """log h(t), NaN past t_max; the maximiser θ(t), its velocity, and the size of that."""
+    """log h; the maximiser θ(t), its velocity, and the size of that.
+
+    log h is NaN where no maximiser is found, and -inf where j_λλ is not positive definite.
+    """
 
     log_h: Array
     state: Array
@@ -17,106 +23,113 @@ class Nodes(NamedTuple):
     speed: Array
 
 
-#: Given the numbers of some lines, a value of t on each, and a guess at each θ(t).
+#: Given the numbers of some lines, a value of τ on each, and a guess at each θ(t).
 Integrand = Callable[[Array, Array, Array], Nodes]
 
 #: A part of the integral that is this much smaller than the tail is left out.
 _NEGLIGIBLE = np.log(1e-9)
-_CLOSEST = 1e-11
+#: How close to come to a singular end, as a share of the way there, if its place is well
+#: predicted and if not. A power law gives the rest of the integral.
+_CLOSE, _CLOSEST = 1e-5, 1e-8
 
 
 class Extent(NamedTuple):
-    """Each line is integrated to ``last``.
+    """Each line is integrated to ``last``, which is NaN if the march failed.
 
-    ``end`` is t_max, or a point well beyond ``last`` if the integrand has died away first, and
-    ``log_rest`` is the log of the estimated integral between them. ``t`` and ``states`` are the
-    points that were solved on the way, for starting values.
+    ``end`` is where a ``singular`` line ends, or else a point well beyond ``last``. ``log_rest``
+    is the log of the estimated integral between them, and ``doubt`` its relative error.
+    ``taus`` and ``states`` are the points that were solved on the way, for starting values.
     """
 
     last: Array
     end: Array
     singular: Array
     log_rest: Array
-    t: Array
+    doubt: Array
+    taus: Array
     states: Array
 
 
-def find_extent(
-    integrand: Integrand, d: int, w: Array, at_one: Nodes, t_max: Array | None = None
-) -> Extent:
-    """March from t = 1. ``t_max`` is an end that is known in closed form, if any.
+def find_extent(integrand: Integrand, d: int, w: Array, at_one: Nodes, end: Array | None) -> Extent:
+    """March outwards from t = 1. ``end`` is τ at t_max, if that has a closed form."""
+    march = _March(integrand, d, w, at_one, np.full(len(w), np.inf) if end is None else end)
+    active = np.flatnonzero(np.isfinite(at_one.log_h))
+    path = [(march.tau.copy(), march.state.copy())]
+    for _ in range(300):
+        if not len(active):
+            break
+        active = march.advance(active)
+        path.append((march.tau.copy(), march.state.copy()))
+    last = np.where(march.tau > 0, march.tau, np.nan)
+    last[active] = np.nan
+    left = march.left(slice(None))
+    singular, left = left < last, np.minimum(left, 1 + last)
+    log_rest = np.where(singular, march.level + np.log(left / (1 + march.power)), -np.inf)
+    taus, states = (np.stack(arrays, axis=1) for arrays in zip(*path))
+    return Extent(last, last + left, singular, log_rest, march.doubt / 2 + 1e-4, taus, states)
+
+
+class _March:
+    """Steps double, but go only most of the way to the end.
 
     Near t_max the speed of θ(t) grows as 1/(t_max - t), so a secant on its reciprocal predicts
-    the end, and each step goes most of the way there. A node that fails bounds the end too.
+    the ``gap`` that is left. A node that fails is a ``wall``.
     """
-    n = len(w)
-    t, level, state, velocity = (
-        np.ones(n),
-        at_one.log_h.copy(),
-        at_one.state.copy(),
-        at_one.velocity.copy(),
-    )
-    stride = 2 / np.maximum(np.sqrt(2 * w), w - d)
-    slow, gap = 1 / at_one.speed, 0.25 / at_one.speed
-    known = np.full(n, np.inf) if t_max is None else t_max
-    wall, share, retried = known.copy(), np.full(n, 0.8), np.zeros(n, dtype=bool)
-    log_tail, power, singular = np.full(n, -np.inf), np.zeros(n), np.zeros(n, dtype=bool)
-    path, active = [(t.copy(), state.copy())], np.flatnonzero(np.isfinite(level))
-    for _ in range(300):
-        if not len(i := active):
-            break
-        to_wall = wall[i] - t[i]
-        step = np.minimum(
-            np.minimum(stride[i], share[i] * gap[i]),
-            to_wall * np.where(wall[i] < known[i], 0.6, 0.97),
+
+    def __init__(self, integrand: Integrand, d: int, w: Array, at_one: Nodes, end: Array) -> None:
+        self.integrand, self.d, self.end, n = integrand, d, end, len(w)
+        self.level, self.state, self.velocity, self.speed = (a.copy() for a in at_one)
+        self.tau, self.power, self.log_tail = np.zeros(n), np.zeros(n), np.full(n, -np.inf)
+        self.stride = 2 / np.maximum(np.sqrt(2 * w), w - d)
+        self.gap, self.wall, self.share = 0.25 / self.speed, end.copy(), np.full(n, 0.7)
+        #: How much the last prediction of the gap differed from the one before.
+        self.doubt = np.ones(n)
+        self.retrying = np.zeros(n, dtype=bool)
+
+    def left(self, i: Array | slice) -> Array:
+        return np.minimum(self.gap[i], self.wall[i] - self.tau[i])
+
+    def advance(self, i: Array) -> Array:
+        """Try one node on each of these lines, and return those that must go on."""
+        tau, gap, failed_before = self.tau[i], self.gap[i], self.wall[i] < self.end[i]
+        to_wall = (self.wall[i] - tau) * np.where(failed_before, 0.6, 0.97)
+        step = np.minimum(np.minimum(self.stride[i], self.share[i] * gap), to_wall)
+        step = np.where(self.retrying[i], self.wall[i] - tau, step)
+        # On a log scale θ(t) runs away as the log of the gap.
+        stretch = np.where(
+            (tau > 0) & (step < gap) & (gap < np.inf), -np.log1p(-step / gap) * gap, step
         )
-        step = np.where(retried[i] & (wall[i] < known[i]), to_wall, step)
-        stretch = np.where(step < gap[i], -np.log1p(-step / gap[i]) * gap[i], step)
-        stretch = np.where(np.isfinite(stretch) & (share[i] != 0.8), stretch, step)
-        nodes = integrand(i, t[i] + step, state[i] + velocity[i] * stretch[:, None])
-        good = np.isfinite(nodes.log_h)
-        wall[i[~good]], share[i[~good]] = (t[i] + step)[~good], 0.6
-        given_up = ~good & retried[i]
-        j, step = i[good], step[good]
-        new = nodes.log_h[good] + (d - 1) * np.log(t[j] + step)
-        log_tail[j] = np.logaddexp(log_tail[j], np.minimum(new, level[j]) + np.log(step))
-        predicted = step / (slow[j] * nodes.speed[good] - 1)
-        predicted = np.where(predicted > 0, predicted, np.inf)
-        agreed = np.abs(predicted / (gap[j] - step) - 1) < 0.5
-        t[j] += step
-        wall[j] = np.where(retried[j], known[j], wall[j])
-        left = np.minimum(predicted, wall[j] - t[j])
-        power[j] = np.clip(np.nan_to_num((new - level[j]) / -np.log1p(step / left)), -0.9, None)
-        falling = new < level[j]
-        level[j], state[j], velocity[j], slow[j] = (
-            new,
-            nodes.state[good],
-            nodes.velocity[good],
-            1 / nodes.speed[good],
-        )
-        gap[j], share[j], stride[j], retried[j] = (
-            predicted,
-            np.where(agreed, 0.97, 0.7),
-            2 * stride[j],
-            False,
-        )
-        path.append((np.where(np.isin(np.arange(n), j), t, np.nan), state.copy()))
-        left = np.minimum(gap[i], wall[i] - t[i])
-        faded = np.zeros(len(i), dtype=bool)
-        faded[good] = falling & (
-            new + np.log(np.minimum(left[good], t[j])) < log_tail[j] + _NEGLIGIBLE
-        )
-        closed = (left < _CLOSEST * t[i]) | (
-            level[i] + np.log(left) < log_tail[i] + _NEGLIGIBLE + 2
-        )
+        nodes = self.integrand(i, tau + step, self.state[i] + self.velocity[i] * stretch[:, None])
+        # Past the end, rounding can pass for a maximum, but one that moves absurdly fast.
+        good = np.isfinite(nodes.log_h) & ~(nodes.speed > 1e5 * self.speed[i] + 1e5)
+        # Close to an end that is well predicted, a failure is rounding and not a wall.
+        noisy = np.isnan(nodes.log_h) & (self.doubt[i] < 1e-2) & (gap < 1e-2 * tau)
+        blocked, hit = noisy | (~good & self.retrying[i]), ~good & ~noisy
+        self.wall[i[hit]], self.share[i[hit]], self.doubt[i[hit]] = (tau + step)[hit], 0.6, 1
+        before = self.level[i]
+        self.accept(i[good], step[good], Nodes(*(array[good] for array in nodes)))
+        left, tau = self.left(i), self.tau[i]
+        slight = self.level[i] + np.log(np.minimum(left, 1 + tau)) < self.log_tail[i] + _NEGLIGIBLE
+        faded = slight & (self.level[i] < before)
+        closed = left < np.where(self.doubt[i] < 1e-2, _CLOSE, _CLOSEST) * tau + 1e-100
         # A failure may have come from a poor start, so it is tried once more from close by.
-        doubtful = (
-            closed & ~faded & ~given_up & (wall[i] < known[i]) & (wall[i] - t[i] < gap[i] / 2)
+        self.retrying[i] = (
+            closed & ~faded & ~blocked & (left < self.gap[i] / 2) & (self.wall[i] < self.end[i])
         )
-        retried[i], singular[i] = doubtful, left < t[i] - 1
-        active = i[~(faded | closed | given_up) | doubtful]
-    t[active] = np.nan
-    left = np.minimum(np.minimum(gap, wall - t), t)
-    log_rest = np.where(singular, level + np.log(left / (1 + power)), -np.inf)
-    ts, states = (np.stack(arrays, axis=1) for arrays in zip(*path))
-    return Extent(t, t + left, singular, log_rest, ts, states)
+        return i[~(faded | closed | blocked) | self.retrying[i]]
+
+    def accept(self, i: Array, step: Array, nodes: Nodes) -> None:
+        self.tau[i] += step
+        level = nodes.log_h + (self.d - 1) * np.log1p(self.tau[i])
+        self.log_tail[i] = np.logaddexp(
+            self.log_tail[i], np.minimum(level, self.level[i]) + np.log(step)
+        )
+        predicted = step / (nodes.speed / self.speed[i] - 1)
+        predicted = np.where(predicted > 0, predicted, np.inf)
+        self.doubt[i] = np.fmin(np.abs(predicted / (self.gap[i] - step) - 1), 1)
+        self.gap[i], self.share[i] = predicted, np.where(self.doubt[i] < 0.5, 0.97, 0.7)
+        self.doubt[i] = np.where(self.wall[i] < self.tau[i] + predicted, 1, self.doubt[i])
+        self.wall[i] = np.where(self.retrying[i], self.end[i], self.wall[i])
+        power = (self.level[i] - level) / np.log1p(step / self.left(i))
+        self.power[i], self.stride[i] = np.fmax(power, -0.9), 2 * self.stride[i]
+        self.level[i], self.state[i], self.velocity[i], self.speed[i] = level, *nodes[1:]

@@ -77,7 +77,9 @@ def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
 
     def convex_share(u: Array, sets: Array) -> list[Array]:
         sample = likelihood.sample.take(sets)
-        convex = likelihood.model.module.terms(coordinates.links(u).eta, sample.row, 2)[diagonal] > 0
+        convex = (
+            likelihood.model.module.terms(coordinates.links(u).eta, sample.row, 2)[diagonal] > 0
+        )
         if sample.censored is not None:
             convex &= ~sample.censored
         return [np.add.reduce(convex, axis=-1).T / sample.rows]

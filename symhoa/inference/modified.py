@@ -15,7 +15,7 @@ def modified_profile(profile: Profile, points: Points) -> Array:
     estimate, layout, sets = profile.estimate, profile.estimate.layout, points.sets
     hat, best = estimate.anchor(), estimate.best[sets]
     _, phi_theta = hat.tangent(points.at.u, sets)
-    gradient = profile.constraint.widened(profile.constraint(points.at.u)[1])
+    gradient = profile.constraint.widened(points.at.jacobian)
     in_phi, _, logdet = layout.solve(layout.transposed(phi_theta), gradient)
     at_estimate = layout.times(layout.transposed(hat.jacobian[sets]), in_phi)
     variance = at_estimate.mT @ layout.solve(best.information, at_estimate)[0]
@@ -30,7 +30,7 @@ def modified_maximum(profile: Profile) -> tuple[Array, float]:
     each stencil solved as one batch. The place is NaN if there is no peak.
     """
     estimate, constraint, here = profile.estimate, profile.constraint, profile.origin[[0]]
-    gradient = constraint.widened(constraint(here.at.u)[1])
+    gradient = constraint.widened(here.at.jacobian)
     variance = gradient.mT @ estimate.layout.solve(estimate.best.information, gradient)[0]
     root, d, h = np.linalg.cholesky(variance[0]), constraint.size, 0.02
     pairs = np.add(*np.eye(d)[np.array(np.triu_indices(d, 1))])

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from symhoa.data.sample import Array
+from symhoa.data.sample import Array, taken
 from symhoa.inference.constraint import Constraint
 from symhoa.inference.layout import Layout
 from symhoa.inference.solution import Outcome, Solution
@@ -72,7 +72,7 @@ class _Search:
         self.constraint, self.target = constraint, target
         self.active = np.arange(len(start))
         self.finished: list[tuple[Array, Solution]] = []
-        self.best = best = self.visit(start.copy(), scale)
+        self.best = best = self.visit(start.copy(order="F"), scale)
         self.done = ~np.isfinite(best.value + best.decrement)
         if self.done.any():
             best.outcome[self.done & (best.outcome != Outcome.INFEASIBLE)] = Outcome.UNDEFINED
@@ -84,7 +84,9 @@ class _Search:
 
     def cap(self, u: Array) -> Array:
         """The longest step in each coordinate. On a log scale it grows with the way come."""
-        return np.where(self.space.linked, 2 + np.abs(u - self.start[self.active]) / 2, np.inf)
+        return np.where(
+            self.space.linked, 2 + np.abs(u - taken(self.start, self.active)) / 2, np.inf
+        )
 
     def longest(self) -> Array:
         size = np.abs(self.best.step)
@@ -111,18 +113,21 @@ class _Search:
         best, trial = self.best, self.visit(self.next, self.best.scale)
         gain, promised = trial.value - best.value, self.length * best.decrement
         # Close to the maximum the gain is lost in rounding, and the step is trusted instead.
-        slack = np.where(best.decrement < 1e-6, 1e-6, 1e-14 * np.abs(best.value))
+        closer = best.decrement < np.where(trial.decrement < best.decrement / 4, 1e-4, 1e-9)
+        slack = np.where(closer & trial.definite, 1e-3, 1e-12 + 1e-14 * np.abs(best.value))
         kept = (gain >= 1e-4 * promised - slack) & np.isfinite(gain + trial.decrement)
         repair = self.repair(trial, promised / 2 - gain, promised) if in_valley else None
         if repair is not None:
-            repaired = repair.any(axis=1)
+            repaired, mended = repair.any(axis=1), trial.u + repair
             kept, self.repairs = kept & ~repaired, (self.repairs + 1) * repaired
         self.done = self.judge(trial, kept, tolerance)
         if kept.all():
             self.best = best = trial
             self.length = self.longest()
         else:
-            best[kept] = trial[kept]
+            rejected = (~kept).nonzero()[0]
+            trial[rejected] = best[rejected]
+            self.best = best = trial
             shorter = np.fmax(np.minimum(promised / (promised - gain) / 2, 0.5), 0.1)
             shorter = np.where(np.isfinite(gain), shorter, 0.25)
             if repair is not None:
@@ -131,7 +136,7 @@ class _Search:
             self.done |= ~kept & ~(self.length * best.decrement > 1e-13)
         self.next = best.u + self.length[:, None] * best.step
         if repair is not None:
-            self.next[repaired] = (trial.u + repair)[repaired]
+            self.next[repaired] = mended[repaired]
 
     def repair(self, trial: Solution, shortfall: Array, promised: Array) -> Array:
         """A Newton step in one parameter alone, where that would make up a trial's shortfall.
@@ -161,7 +166,9 @@ class _Search:
             return small
         best = self.best
         settled = trial.definite & ((trial.logdet - best.logdet) ** 2 < 1e-6 + 9 * best.decrement)
-        at_noise = (trial.decrement > best.decrement / 4) & (self.length == 1) & (best.decrement < 1e-5)
+        at_noise = (
+            (trial.decrement > best.decrement / 4) & (self.length == 1) & (best.decrement < 1e-5)
+        )
         converged = small & settled & ((trial.decrement < tolerance) | at_noise)
         trial.outcome[converged] = Outcome.CONVERGED
         if converged.all():
@@ -176,7 +183,11 @@ class _Search:
         if 0 < count < len(self.done):
             gone, left = self.done.nonzero()[0], (~self.done).nonzero()[0]
             self.finished.append((self.active[gone], self.best[gone]))
-            self.active, self.best, self.next = self.active[left], self.best[left], self.next[left]
+            self.active, self.best, self.next = (
+                self.active[left],
+                self.best[left],
+                taken(self.next, left),
+            )
             self.length, self.fading = self.length[left], self.fading[left]
             self.repairs = self.repairs[left]
         return bool(count < len(self.done))

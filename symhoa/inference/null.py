@@ -9,7 +9,7 @@ from symhoa.data.sample import Array
 from symhoa.errors import SpecError
 from symhoa.inference.constraint import Constraint, Function
 from symhoa.inference.coordinates import Coordinates
-from symhoa.inference.definite import unit_scale
+from symhoa.inference.small import unit_scale
 from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.maximum import climb, find_maximum

@@ -11,6 +11,7 @@ from symhoa.inference.constraint import Constraint, Function
 from symhoa.inference.estimate import Estimate
 from symhoa.inference.predictor import LINE
 from symhoa.inference.profile import Points, Profile
+from symhoa.inference.small import dot
 from symhoa.numerics.links import link, unlink
 
 METHODS = ("wald", "score", "r", "rstar", "lugannani-rice", "skovgaard")
@@ -71,7 +72,9 @@ class Scalar:
     def heading(self) -> Array:
         """1 or -1 where the estimate of the interest runs away to an end of its range, else 0."""
         constraint, best = self.profile.constraint, self.estimate.best
-        drift = np.vecdot(constraint(best.u)[1][:, 0], best.step[:, constraint.layout.border])
+        drift = np.vecdot(
+            self.profile.origin.at.jacobian[:, 0], best.step[:, constraint.layout.border]
+        )
         least = 0.03 if self.linked else 1e-3 * np.abs(self.centre) + 1e-9 * self.error
         return np.where(~self.estimate.regular & (np.abs(drift) > least), np.sign(drift), 0)
 
@@ -119,9 +122,7 @@ class Scalar:
         hat = estimate.anchor(self.question.method == "skovgaard")
         phi, phi_theta = hat.tangent(points.at.u, sets)
         shift, sign, logdet = estimate.layout.solve(phi_theta, (hat.phi[sets] - phi)[..., None])
-        departure = np.vecdot(
-            constraint(points.at.u)[1][:, 0], shift[:, constraint.layout.border, 0]
-        )
+        departure = dot(points.at.jacobian[:, 0], shift[:, constraint.layout.border, 0])
         log_q = np.log(np.abs(departure)) + logdet - hat.logdet[sets]
         log_q += (estimate.best.logdet[sets] - points.at.logdet) / 2
         return log_q, np.sign(departure) * sign * hat.sign[sets]

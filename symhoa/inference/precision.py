@@ -3,7 +3,7 @@
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.definite import unit_scale
+from symhoa.inference.small import unit_scale
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.solution import Solution
 

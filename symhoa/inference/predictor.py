@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.data.sample import Array
+from symhoa.data.sample import Array, batch_major
 from symhoa.inference.basis import Basis
 from symhoa.numerics.links import link, link_slopes, unlink
 from symhoa.spec.domain import POSITIVE, REAL, UNIT, Domain
@@ -78,21 +78,17 @@ class Predictor:
         """The basis times u: shape (batch, rows), or (batch, 1) without a formula."""
         if self.basis is None:
             return u
+        if not isinstance(self.basis, np.ndarray):
+            return (self.basis @ u.T).T.copy()
         return (
-            u @ self._transposed
-            if isinstance(self.basis, np.ndarray)
-            else (self.basis @ u.T).T.copy()
+            (self.basis @ u.T).T if batch_major(len(u), len(self.basis)) else u @ self._transposed
         )
 
     def collect(self, rows: Array) -> Array:
         """The transpose of `spread`."""
         if self.basis is None:
             return np.add.reduce(rows, axis=-1, keepdims=True)
-        return (
-            rows @ self.basis
-            if isinstance(self.basis, np.ndarray)
-            else (self._transposed @ rows.T).T
-        )
+        return (self._transposed @ rows.T).T
 
     def eta(self, u: Array) -> tuple[Array, tuple[Any, Any] | None]:
         """The link that the module expects, and its derivatives if the formula's is another."""

@@ -13,6 +13,11 @@ from symhoa.numerics.quadrature import Density, mass_jet, nearer_tail
 _LONGEST_SUM = 1_000_000
 
 
+def jet_size(k: int, order: int) -> int:
+    """The number of entries in a jet in k parameters."""
+    return (1, 1 + k, (k + 1) * (k + 2) // 2)[order]
+
+
 def on_rows(
     mask: Array, eta: Sequence[Array], row: Mapping[str, Any]
 ) -> tuple[list[Array], dict[str, Any]]:
@@ -39,11 +44,10 @@ def log_probability(
     module, name, k = model.module, model.responses[0], len(eta)
     if hasattr(module, "log_cdf") and (high == np.inf).all() and np.isfinite(low).all():
         return np.asarray(module.log_survivor(eta, row | {name: low}, order)[..., 0])
-    size = (1, 1 + k, (k + 1) * (k + 2) // 2)[order]
 
     def tails(end: Array) -> tuple[Array, Array]:
         """log F and log(1 - F) at one end of each row."""
-        below, above = np.zeros((2, size, len(end)))
+        below, above = np.zeros((2, jet_size(k, order), len(end)))
         below[0, end[:, 0] == -np.inf] = above[0, end[:, 0] == np.inf] = -np.inf
         if (finite := np.isfinite(end)).any():
             part = on_rows(finite, eta, row | {name: end})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.data.sample import Array
+from symhoa.data.sample import Array, taken
 
 
 class Outcome:
@@ -39,11 +39,12 @@ class Solution:
     multiplier: Array
     tangent: Array
     scale: Array
+    jacobian: Array
 
     def __getitem__(self, index: Any) -> "Solution":
         index = np.arange(len(self))[index] if isinstance(index, slice) else np.asarray(index)
         index = index if index.dtype.kind == "i" else index.nonzero()[0]
-        return Solution(*[getattr(self, name).take(index, 0) for name in _FIELDS])
+        return Solution(*[taken(getattr(self, name), index) for name in _FIELDS])
 
     def __setitem__(self, index: Any, other: "Solution") -> None:
         for name in _FIELDS:

@@ -6,8 +6,8 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.inference.constraint import Constraint
-from symhoa.inference.definite import solve_definite, unit_scale
 from symhoa.inference.layout import Layout
+from symhoa.inference.small import dot, solve_definite, unit_scale
 from symhoa.numerics.arrays import solved
 
 #: A point this many standard errors from the constraint is left to the Newton step to mend.
@@ -19,7 +19,8 @@ class Step(NamedTuple):
 
     Under a constraint, ``logdet`` is log det ZᵀjZ + log det ψ_u ψ_uᵀ, for the information j of
     the Lagrangian and an orthonormal basis Z of the null space of ψ_u. ``tangent`` is du/dψ₀
-    for the first constraint, and ``scale`` is the metric in which to return to the constraint.
+    if there is one constraint, ``scale`` is the metric in which to return to it, and
+    ``jacobian`` is ψ_u in the border's coordinates.
     """
 
     step: Array
@@ -29,6 +30,7 @@ class Step(NamedTuple):
     multiplier: Array
     tangent: Array
     scale: Array
+    jacobian: Array
 
 
 class Position(NamedTuple):
@@ -43,11 +45,11 @@ def free_step(layout: Layout, score: Array, information: Array, cap: Array | Non
     reduced = layout.reduce(information, score, cap)
     x, logdet, definite = solve_definite(reduced.corner, reduced.right[..., None])
     x, nothing = x[..., 0], score[:, :0]
-    decrement = np.vecdot(x, reduced.right)
+    decrement = dot(x, reduced.right)
     if layout.grouped:
         decrement, logdet = decrement + reduced.quadratic, logdet + reduced.logdet
         x, definite = reduced.restore(x, 1.0), definite & reduced.definite
-    return Step(x, decrement, logdet, definite, nothing, nothing, nothing)
+    return Step(x, decrement, logdet, definite, nothing, nothing, nothing, nothing)
 
 
 def constrained_step(
@@ -56,38 +58,67 @@ def constrained_step(
     """The step, and a cautious estimate of what the value gains by meeting the constraint."""
     reduced = constraint.layout.reduce(constraint.convert(information), score, cap)
     scale = unit_scale(reduced.corner)
+    solve = _one_constraint if constraint.size == 1 else _many_constraints
+    step, away = solve(constraint, at, reduced.corner, scale * reduced.right, scale)
+    credit = dot(step.multiplier, at.residual) - 2 * scale.shape[1] * away
+    if constraint.layout.grouped:
+        step = step._replace(
+            step=reduced.restore(step.step, 1.0),
+            decrement=step.decrement + reduced.quadratic,
+            logdet=step.logdet + reduced.logdet,
+            definite=step.definite & reduced.definite,
+            tangent=reduced.restore(step.tangent, 0.0),
+        )
+    return step, credit
+
+
+def _many_constraints(
+    constraint: Constraint, at: Position, information: Array, score: Array, scale: Array
+) -> tuple[Step, Array]:
+    """The step, and the squared distance to the constraint, from the scaled score."""
     normals, dual, log_gram = _orthonormal(at.jacobian * scale[:, None])
-    gradient = (scale * reduced.right)[..., None]
-    multiplier = -(dual.mT @ gradient)[..., 0]
-    curvature = constraint.curved(reduced.corner, multiplier, at.hessians)
-    curvature = curvature * (scale[:, :, None] * scale[:, None])
-    # Within the constraint this is the curvature, and across it the identity.
+    multiplier = -(score[:, None] @ dual)[:, 0]
+    curvature = constraint.curved(information, multiplier, at.hessians)
+    curvature = curvature * scale[:, :, None] * scale[:, None]
     across = normals @ normals.mT
     within = np.eye(across.shape[-1]) - across
-    projected = within @ curvature
-    right = np.concatenate([within @ gradient, projected @ dual], axis=-1)
-    x, logdet, definite = solve_definite(projected @ within + across, right)
-    tangents, residual = dual - x[..., 1:], at.residual[..., None]
-    step = scale * (x[..., 0] - (tangents @ residual)[..., 0])
-    normal = (dual @ residual)[..., 0]
-    away = np.vecdot(normal, normal)
-    credit = np.vecdot(multiplier, at.residual) - 2 * scale.shape[1] * away
-    return Step(
-        reduced.restore(step, 1.0),
-        np.vecdot(x[..., 0], right[..., 0]) + away + reduced.quadratic,
-        logdet + log_gram - 2 * np.log(scale).sum(axis=-1) + reduced.logdet,
-        definite & reduced.definite,
-        multiplier,
-        reduced.restore(scale * tangents[..., 0], 0.0),
-        scale,
-    ), credit
+    normal = -dual @ at.residual[..., None]
+    right = within @ (score[..., None] - curvature @ normal)
+    # Within the constraint this matrix is the curvature, and across it the identity.
+    x, logdet, definite = solve_definite(within @ curvature @ within + across, right)
+    x, normal = x[..., 0], normal[..., 0]
+    away, logdet = dot(normal, normal), logdet + log_gram - 2 * np.log(scale).sum(axis=-1)
+    decrement = dot(x, right[..., 0]) + away
+    step = scale * (x + normal)
+    return Step(step, decrement, logdet, definite, multiplier, 0 * x, scale, at.jacobian), away
+
+
+def _one_constraint(
+    constraint: Constraint, at: Position, information: Array, score: Array, scale: Array
+) -> tuple[Step, Array]:
+    """The same by rank-one updates, which are several times faster, and with the tangent."""
+    gradient = at.jacobian[:, 0] * scale
+    norm = np.sqrt(dot(gradient, gradient))[:, None]
+    normal = gradient / norm
+    pull = dot(normal, score)[:, None]
+    multiplier, offset = -pull / norm, at.residual / norm
+    curvature = constraint.curved(information, multiplier, at.hessians)
+    curvature = curvature * scale[:, :, None] * scale[:, None]
+    image = dot(curvature, normal[:, None])
+    height = dot(image, normal)[:, None]
+    update = normal[:, :, None] * (image - (height + 1) / 2 * normal)[:, None]
+    right = np.empty((2, *score.shape[::-1])).T
+    right[..., 0], right[..., 1] = score - pull * normal, image - height * normal
+    x, logdet, definite = solve_definite(curvature - update - update.mT, right)
+    tangent, away = normal - x[..., 1], offset[:, 0] ** 2
+    logdet = logdet + 2 * (np.log(norm[:, 0]) - np.add.reduce(np.log(scale), axis=-1))
+    step, decrement = scale * (x[..., 0] - offset * tangent), dot(x[..., 0], right[..., 0]) + away
+    tangent = scale * tangent / norm
+    return Step(step, decrement, logdet, definite, multiplier, tangent, scale, at.jacobian), away
 
 
 def _orthonormal(jacobian: Array) -> tuple[Array, Array, Array]:
     """For A: an orthonormal basis of its rows (as columns), its pseudo-inverse, log det AAᵀ."""
-    if jacobian.shape[1] == 1:
-        square = np.vecdot(jacobian, jacobian)[..., None]
-        return jacobian.mT / np.sqrt(square), jacobian.mT / square, np.log(square[:, 0, 0])
     q, r = np.linalg.qr(np.where(np.isfinite(jacobian), jacobian, 0.0).mT)
     return q, solved(r, q.mT).mT, 2 * np.log(np.abs(r.diagonal(0, -2, -1))).sum(axis=-1)
 
@@ -96,28 +127,37 @@ def restored(
     constraint: Constraint, u: Array, target: Array, scale: Array, linked: Array
 ) -> tuple[Array, Position]:
     """Move points onto the constraint by Gauss-Newton steps; NaN where that fails."""
-    border = constraint.layout.border
+    border = constraint.layout.border if constraint.layout.grouped else slice(None)
     linked = linked[border]
     for _ in range(30):
         values, jacobian, hessians = constraint(u)
         at = Position(values - target, jacobian, hessians)
-        if not at.residual.any():
+        if not (np.abs(at.residual) > 4e-16 * np.abs(target)).any():
             return u, at
-        move = scale * (_orthonormal(jacobian * scale[:, None])[1] @ at.residual[..., None])[..., 0]
+        move, bend = _return(constraint, at, scale)
         # Where the likelihood is flat a standard error is no measure, so the size counts too.
         unit = np.minimum(scale, np.where(linked, 1, np.abs(u[:, border]) + 1e-6 * scale))
-        far = (np.abs(move) > _NEAR_ENOUGH * unit).any(axis=-1)
-        if constraint.size == 1 and hessians[0] is not None:
-            # Halley's step is exact for a ratio, and so can cross its pole.
-            along = move[:, constraint.layout.slot[constraint.columns]]
-            bend = np.vecdot(along, (hessians[0] @ along[..., None])[..., 0]) / at.residual[:, 0]
-            far |= np.abs(bend) > _NEAR_ENOUGH
-            factor = 1 - bend[:, None] / 2
-            move = move / np.where(np.abs(factor) > 1e-3, factor, 1e-3)
+        far = np.fmax(np.maximum.reduce(np.abs(move) / unit, axis=-1), np.abs(bend)) > _NEAR_ENOUGH
         if not far.any():
             return u, at
-        longest = np.abs(move * linked).max(axis=-1, keepdims=True)
-        u = u.copy()
-        u[:, border] -= np.where(far[:, None], move / np.maximum(longest / 4, 1), 0)
+        # This is Halley's step, which is exact for a ratio and so can cross its pole.
+        factor = np.where(np.abs(bend - 2) > 2e-3, 1 - bend / 2, 1e-3)
+        longest = np.maximum.reduce(np.abs(move * linked), axis=-1) / (4 * np.abs(factor))
+        u = u.copy(order="K")
+        u[:, border] -= np.where(far[:, None], move / (factor * np.maximum(longest, 1))[:, None], 0)
     at.residual[far] = np.nan
     return u, at
+
+
+def _return(constraint: Constraint, at: Position, scale: Array) -> tuple[Array, Array]:
+    """The shortest move that meets the linearised constraint, and its relative second order."""
+    flat = np.zeros(len(scale))
+    if constraint.size > 1:
+        dual = _orthonormal(at.jacobian * scale[:, None])[1]
+        return scale * dot(dual, at.residual[:, None]), flat
+    gradient, (hessian,) = at.jacobian[:, 0] * scale, at.hessians
+    move = scale * gradient * (at.residual / dot(gradient, gradient)[:, None])
+    if hessian is None:
+        return move, flat
+    along = move[:, constraint.slots[0]]
+    return move, dot(along, dot(hessian, along[:, None])) / at.residual[:, 0]

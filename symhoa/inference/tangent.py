@@ -66,4 +66,10 @@ class SerialTangent(Tangent):
 
 
 def _of_sets(directions: Array, sets: Array) -> Array:
-    return directions if directions.shape[2] == 1 else directions.take(sets, axis=2)
+    return directions if directions.shape[2] == 1 else _taken(directions, sets)
+
+
+def _taken(directions: Array, sets: Array) -> Array:
+    if directions.strides[2] < directions.strides[3]:
+        return directions.mT.take(sets, axis=3).mT
+    return directions.take(sets, axis=2)

@@ -136,7 +136,13 @@ class _Walk:
         self.radius[i] = np.maximum(3 * np.abs(step), np.minimum(2 * self.radius[i], 1))
         last = -excess / slope
         # The last step is not taken: its error is about its length times the one before.
-        found = seen & (margin == 0) & (slope > 0) & (np.abs(excess) < 1e-4) & (np.abs(last * step) < 1e-8)
+        found = (
+            seen
+            & (margin == 0)
+            & (slope > 0)
+            & (np.abs(excess) < 1e-4)
+            & (np.abs(last * step) < 1e-8)
+        )
         if (tight := outer - inner < 1e-10 * (1 + np.abs(t))).any():
             # A statistic that jumps past z has no limit, but one that is only noisy has.
             last, found = np.where(tight, 0.0, last), np.where(tight, np.abs(excess) < 1e-3, found)

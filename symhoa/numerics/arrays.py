@@ -64,7 +64,11 @@ def common_shape(arrays: Sequence[Any]) -> tuple[int, ...]:
 
 def stacked(inputs: Sequence[Any], *entries: Any) -> Any:
     """Stack entries, constant ones too, in the broadcast shape of ``inputs``."""
-    out = np.empty((len(entries), *common_shape(inputs)))
+    shape = common_shape(inputs)
+    if len(shape) == 2 and shape[0] > 8 and np.isfortran(np.asarray(entries[0])):
+        out = np.empty((len(entries), *shape[::-1])).mT  # keep the entries' order in memory
+    else:
+        out = np.empty((len(entries), *shape))
     for k, entry in enumerate(entries):
         out[k] = entry
     return out

@@ -55,7 +55,8 @@ def line_grid(density: Density, x: Any, fine: int) -> tuple[Any, Any]:
         reach = tail_reach(density, x, side, scale)
         distance, log_slope = half_line(scale, reach, half_line_grid(fine)[::side])
         halves.append((x + side * distance, log_slope))
-    return tuple(np.concatenate(pair, axis=-1) for pair in zip(*halves))
+    nodes, log_slopes = zip(*halves)
+    return np.concatenate(nodes, axis=-1), np.concatenate(log_slopes, axis=-1)
 
 
 def median_of(density: Density) -> Any:
