@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -125,9 +126,8 @@ def evaluate_one(name: str) -> tuple[float, float, float, float]:
         start = time.perf_counter()
         difference(ours[2], jax.block_until_ready(function(*arguments))[2], 1e-8)
         first = time.perf_counter() - start
-        runs.append(
-            (each := seconds(lambda f=function: jax.block_until_ready(f(*arguments))), first - each)
-        )  # type: ignore[misc]
+        each = seconds(partial(lambda f: jax.block_until_ready(f(*arguments)), function))
+        runs.append((each, first - each))
     return times[0], times[1], *min(runs)
 
 

@@ -120,7 +120,7 @@ class Model:
         return derive(self._symbolic)
 
     def check(self) -> Check:
-        """Test numerically that the density integrates to 1, and that the other keys agree with it."""
+        """Test numerically that the density integrates to 1, and that the rest agrees with it."""
         from symhoa.analysis.checking import check
 
         return check(load_model(self))

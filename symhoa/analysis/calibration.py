@@ -87,7 +87,8 @@ def _summed_up(tally: Tally, methods: list[str], **about: Any) -> Calibration:
         w_bartlett=float(w / factor),
         p_bartlett=float(special.chdtrc(df, w / factor)),
         warnings=tuple(
-            f"{method} had no answer in {sum(lost.values()):,} of the replicates ({wording.counted(lost)}), which its rates leave out."
+            f"{method} had no answer in {sum(lost.values()):,} of the replicates "
+            f"({wording.counted(lost)}), which its rates leave out."
             for method, lost in failures.items()
             if lost
         ),

@@ -23,7 +23,7 @@ class Finding(NamedTuple):
 
 
 class _Trials:
-    """Seeded parameter values and rows, each of shape (trials, 1), at which the density is sound."""
+    """Seeded parameters and rows, each of shape (trials, 1), at which the density is sound."""
 
     def __init__(self, model: Compiled, count: int) -> None:
         self.model, spec, rng = model, model.spec, np.random.default_rng(1)
@@ -52,8 +52,8 @@ class _Trials:
             for (name, d), e in zip(parameters, self.eta)
         )
 
-    def verdict(self, name: str, errors: Array, tolerance: float, problem: str) -> Finding:
-        """A fifth of the trials may miss: one may sit by a branch point or an end of the support."""
+    def verdict(self, name: str, errors: Any, tolerance: float, problem: str) -> Finding:
+        """A fifth of the trials may miss, as one may sit by a kink or an end of the support."""
         errors = np.abs(errors).reshape(self.count, -1).max(axis=1)
         errors = np.where(np.isnan(errors), np.inf, errors)
         if np.mean(errors > tolerance) <= 0.2:
@@ -65,7 +65,10 @@ class _Trials:
 def check(model: Compiled) -> Check:
     trials = _Trials(model, 25 if len(model.responses) < 3 else 4)
     if not trials.count:
-        problem = "It is undefined or 0 at every trial point. Check its sign, the domains and the constants."
+        problem = (
+            "It is undefined or 0 at every trial point. Check its sign, the domains and the "
+            "constants."
+        )
         return Check(model=model.spec.name, findings=[("the density is defined", False, problem)])
     findings, notes = list(_agreements(trials)), []
     try:
@@ -74,7 +77,8 @@ def check(model: Compiled) -> Check:
         notes.append(f"The total probability was not checked. {error}")
     if model.spec.cdf and not hasattr(model.module, "log_cdf"):
         notes.append(
-            "Censoring and truncation integrate the density, which is safer in the tails than this cdf."
+            "Censoring and truncation integrate the density, which is safer in the tails than "
+            "this cdf."
         )
     return Check(model=model.spec.name, findings=[tuple(f) for f in findings], notes=tuple(notes))  # type: ignore[misc]
 
@@ -108,14 +112,20 @@ def _rule(trials: _Trials) -> tuple[Array, Array, Array, Array]:
 def _normalised(trials: _Trials) -> Finding:
     name, totals = "the density integrates to 1", np.exp(_rule(trials)[1][:, 0])
     worst = int(np.nan_to_num(np.abs(totals - 1), nan=np.inf).argmax())
-    problem = f"The density integrates to {totals[worst]:.6g}, not 1. Check its constant, the domains and the support."
+    problem = (
+        f"The density integrates to {totals[worst]:.6g}, not 1. Check its constant, the domains "
+        "and the support."
+    )
     finding = trials.verdict(name, totals - 1, 1e-5, problem)
     if finding.passed or trials.model.module.DIRECTIONS != "pivot" or not np.all(totals < 1 + 1e-5):
         return finding
     # A transformation model, such as Box-Cox, loses the errors that no response can give. That
     # is harmless if the loss vanishes for some parameters, and the pivot's law is otherwise fixed.
     if np.mean(totals > 1 - 1e-3) > 0.1 and np.max(totals) > 1 - 1e-5 and _pivot(trials).passed:
-        detail = f"but only to {totals[worst]:.3g} at {trials.where(worst)}, where the pivot cannot take all its values"
+        detail = (
+            f"but only to {totals[worst]:.3g} at {trials.where(worst)}, where the pivot cannot "
+            "take all its values"
+        )
         return Finding(name, True, detail)
     return finding
 
@@ -149,7 +159,8 @@ def _pivot(trials: _Trials) -> Finding:
         "the pivot's distribution is free of the parameters",
         sum(parts) / (1 + sum(map(np.abs, parts))),
         1e-5,
-        f"The distribution of the {key} depends on the parameters, so it is not a pivot. Correct it or the density, or leave it out.",
+        f"The distribution of the {key} depends on the parameters, so it is not a pivot. "
+        "Correct it or the density, or leave it out.",
     )
 
 

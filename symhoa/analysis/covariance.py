@@ -93,7 +93,8 @@ def covariance_test(
         values, n = values[complete], int(complete.sum())
     if (n := whole_number(n, "n", 0)) <= len(names):
         raise DataError(
-            f"There are n = {n} rows for q = {len(names)} variables, so the covariance matrix is singular. The test needs n > q."
+            f"There are n = {n} rows for q = {len(names)} variables, so the covariance matrix "
+            "is singular. The test needs n > q."
         )
     matrix = _checked(values if data is None else np.atleast_2d(np.cov(values.T)), names)
     structure, correlation = (
@@ -141,7 +142,8 @@ def _read(source: Any, columns: Any, square: bool) -> tuple[Array, tuple[str, ..
     values = np.stack(arrays, axis=1)
     if square and len(values) != len(table.names):
         raise DataError(
-            f"The covariance matrix has {len(values)} rows and {len(table.names)} columns. It must be square."
+            f"The covariance matrix has {len(values)} rows and {len(table.names)} columns. It "
+            "must be square."
         )
     return (
         values[[table.names.index(name) for name in names]] if square else values,
@@ -157,7 +159,8 @@ def _checked(matrix: Array, names: tuple[str, ...]) -> Array:
         )
     if flat := [name for name, variance in zip(names, matrix.diagonal()) if not variance > 0]:
         raise DataError(
-            f"The covariance matrix is not positive definite: {listing(flat)} has no variance. Leave it out."
+            f"The covariance matrix is not positive definite: {listing(flat)} has no variance. "
+            "Leave it out."
         )
     correlation = correlations(matrix)
     if np.abs(correlation - correlation.T).max() > 1e-8:
@@ -167,7 +170,8 @@ def _checked(matrix: Array, names: tuple[str, ...]) -> Array:
         tangled = [name for name, part in zip(names, vectors[:, 0]) if abs(part) > 0.01]
         raise DataError(
             f"The covariance matrix is not positive definite: a combination of {listing(tangled)} "
-            "has no variance, or a negative one. Leave one out, or give the matrix with more digits."
+            "has no variance, or a negative one. Leave one out, or give the matrix with more "
+            "digits."
         )
     return (matrix + matrix.T) / 2
 

@@ -32,7 +32,7 @@ class CurveMethods(ScalarMethods):
     ) -> Significance:
         """The p-value function of an interest, by Wald, r and r*.
 
-        The default ``values`` cover the 99.6% intervals. The other arguments are those of `interval`.
+        The default ``values`` cover the 99.6% intervals. See `interval` for the rest.
         """
         question, about = self._question(interest, "rstar", at, prior)
 
@@ -52,7 +52,8 @@ class CurveMethods(ScalarMethods):
         ((scalar, psi, pivots),), trouble = self._run(task)
         if missing := int(np.isnan(pivots.rstar).sum()):
             trouble.append(
-                f"r* is undefined at {missing} of the values, where the constrained maximum is not regular."
+                f"r* is undefined at {missing} of the values, where the constrained maximum is "
+                "not regular."
             )
         trouble += wording.doubts(Pivots(*(a[np.abs(pivots.rstar) < 2] for a in pivots)))
         with np.errstate(all="ignore"):

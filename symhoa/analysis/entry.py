@@ -59,7 +59,7 @@ def fit(
     Raises
     ------
     SpecError, DataError, FitError
-        A maximum on a boundary or at infinity is not an error: it gives that `status` and a warning.
+        A maximum on a boundary or at infinity is no error: it gives a `status` and a warning.
 
     Examples
     --------

@@ -91,7 +91,8 @@ class Vocabulary:
         used = {name for entry in module.INTERESTS.values() for name in entry["inputs"]}
         for name in () if allow_varying else sorted(used & self.regression.designs.keys()):
             raise SpecError(
-                f"The {kind} is a density for the quantities in fit.estimates, and {name} has a formula. Write it in terms of the coefficients."
+                f"The {kind} is a density for the quantities in fit.estimates, and {name} has a "
+                "formula. Write it in terms of the coefficients."
             )
         return [
             self._function(module, key, (), linked=kind == "interest") for key in module.INTERESTS
@@ -115,7 +116,8 @@ class Vocabulary:
             return self.sample.row[name]
         if name not in self.at:
             raise SpecError(
-                f'The expression involves the covariate {name}. Give its value with at={{"{name}": ...}} (--at).'
+                f"The expression involves the covariate {name}. Give its value with "
+                f'at={{"{name}": ...}} (--at).'
             )
         return np.float64(finite_number(self.at[name], f"at: {name}"))
 

@@ -84,7 +84,7 @@ class JointMethods(Fitted):
         vocabulary = Vocabulary(self._problem, at, regression)
         functions = vocabulary.derived("constraint", equations) if equations else []
         text = listing([*formulas, *equations], 6) + shown_at(vocabulary.at)
-        return Hypothesis(regression and regression.coordinates, functions), text
+        return Hypothesis(regression.coordinates if regression else None, functions), text
 
     def _null(self, estimate: Estimate, hypothesis: Hypothesis, text: str) -> Null:
         self._require(lambda diagnosis: diagnosis.supremum)

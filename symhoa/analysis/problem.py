@@ -165,6 +165,7 @@ def _design(formula: Formula, table: Table, kept: Array) -> Any:
     for name, column in columns.items():
         if is_missing(column).any():
             raise DataError(
-                f"{quote(name)} is missing in rows that the fit uses. Drop those rows, and fit again."
+                f"{quote(name)} is missing in rows that the fit uses. Drop those rows, and fit "
+                "again."
             )
     return build_design(formula, columns, lambda row: table.place(int(kept[row])), rows=len(kept))

@@ -174,7 +174,8 @@ class ScalarMethods(Fitted):
         if (prior is not None or continuity) and method not in ("rstar", "lugannani-rice"):
             option = "A continuity correction" if continuity else "A prior"
             raise SpecError(
-                f"{option} changes only method='rstar' and 'lugannani-rice', not {method!r}. Use one of those."
+                f"{option} changes only method='rstar' and 'lugannani-rice', not {method!r}. "
+                "Use one of those."
             )
         if prior is not None and continuity:
             raise SpecError("A posterior needs no continuity correction. Leave out one of them.")
@@ -197,15 +198,18 @@ class ScalarMethods(Fitted):
         name = quote(about["interest"]) + shown_at(about["at"])
         if not np.isfinite(scalar.centre[0]):
             raise FitError(
-                f"The interest {name} is undefined, or at an end of its range, at the estimate. Check its arguments."
+                f"The interest {name} is undefined, or at an end of its range, at the estimate. "
+                "Check its arguments."
             )
         if not 0 < scalar.error[0] < np.inf:
             raise FitError(
-                f"The interest {name} does not change with the parameters at the estimate. Choose another."
+                f"The interest {name} does not change with the parameters at the estimate. "
+                "Choose another."
             )
         if question.log_prior is not None and not np.isfinite(scalar.log_prior(estimate.best.u)[0]):
             raise FitError(
-                f"The prior {quote(about['prior'])} is not positive at the estimate. Give a density that is."
+                f"The prior {quote(about['prior'])} is not positive at the estimate. Give a "
+                "density that is."
             )
         return scalar
 

@@ -10,14 +10,26 @@ from symhoa.inference import answers
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.inference.pivots import Pivots
 
-REFITTED = "Profiling found a higher maximum, so the model was fitted again from there. The estimates have changed."
+REFITTED = (
+    "Profiling found a higher maximum, so the model was fitted again from there. The estimates "
+    "have changed."
+)
 SPIKED = "The likelihood rises without bound elsewhere. The estimate is its highest local maximum."
-ROUNDED = "Rounding error leaves only about {digits} digits in these answers. To regain the rest, rescale or centre the data."
+ROUNDED = (
+    "Rounding error leaves only about {digits} digits in these answers. To regain the rest, "
+    "rescale or centre the data."
+)
 OPEN_ENDED = (
     "The {side} limit is never reached: the set is open-ended, and runs to the edge of the domain."
 )
-MULTIMODAL = "The likelihood has another local maximum nearly as high, so normal approximations are doubtful."
-PIECES_FROM_R = "The likelihood has several maxima within the set, where r* does not hold, so this set comes from r."
+MULTIMODAL = (
+    "The likelihood has another local maximum nearly as high, so normal approximations are "
+    "doubtful."
+)
+PIECES_FROM_R = (
+    "The likelihood has several maxima within the set, where r* does not hold, so this set "
+    "comes from r."
+)
 KINKED = "The log-density's second derivative jumps, so r* may not have its usual accuracy."
 NO_W_STAR = "Skovgaard's w* is not given: its formula holds only in a full exponential family."
 NO_DEPARTURE = "The estimate already satisfies the hypothesis, so every p-value is 1."
@@ -35,9 +47,15 @@ def no_answer(status: str, hypothesis: str) -> str:
             "approximations do not exist. Use the likelihood ratio (method='r')."
         )
     if status == answers.UNATTAINABLE:
-        return f"No parameter values were found that satisfy {hypothesis}. Check that it is possible in the model."
+        return (
+            f"No parameter values were found that satisfy {hypothesis}. Check that it is "
+            "possible in the model."
+        )
     if status == answers.UNRELIABLE:
-        return f"The Lugannani-Rice formula is not a probability under {hypothesis}. Use method='rstar'."
+        return (
+            f"The Lugannani-Rice formula is not a probability under {hypothesis}. Use "
+            "method='rstar'."
+        )
     return (
         f"The fit under {hypothesis} did not converge. Its maximum may be on the boundary of the "
         "support, or no parameter values may explain the data there."
@@ -65,7 +83,8 @@ def tally(statuses: Array, what: str) -> list[str]:
     if not len(unusual):
         return []
     return [
-        f"{len(unusual):,} of {len(statuses):,} {what} are not regular: {counted(unusual)}. See .status."
+        f"{len(unusual):,} of {len(statuses):,} {what} are not regular: {counted(unusual)}. See "
+        ".status."
     ]
 
 

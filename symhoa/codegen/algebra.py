@@ -14,7 +14,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-Number = int | Fraction | float
+#: An int, a Fraction or a float.
+Number = Any
 
 SYMBOL = "symbol"
 SUM = "sum"
@@ -23,7 +24,7 @@ NUMBER = "number"
 
 @dataclass(eq=False)
 class Atom:
-    """``operation`` is `SYMBOL`, `SUM`, `NUMBER`, a SymPy class, or a step of the generated code."""
+    """``operation`` is `SYMBOL`, `SUM`, `NUMBER`, a SymPy class, or a step of the schedule."""
 
     rank: int
     operation: Any

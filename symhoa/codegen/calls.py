@@ -25,7 +25,9 @@ CALLS: dict[Any, str] = {
     sp.polygamma: "polygamma({0}, {1})",
     sp.lowergamma: "np.multiply(special.gammainc({0}, {1}), special.gamma({0}))",
     sp.uppergamma: "np.multiply(special.gammaincc({0}, {1}), special.gamma({0}))",
-    sp.betainc_regularized: "np.subtract(special.betainc({0}, {1}, {3}), special.betainc({0}, {1}, {2}))",
+    sp.betainc_regularized: (
+        "np.subtract(special.betainc({0}, {1}, {3}), special.betainc({0}, {1}, {2}))"
+    ),
     sp.beta: "special.beta({0}, {1})",
     sp.besseli: "special.iv({0}, {1})",
     sp.besselj: "special.jv({0}, {1})",

@@ -73,7 +73,7 @@ def _evaluator(lowered: Lowered, values: list[Poly]) -> Callable[[Any], Any]:
     eta = dict(zip(model.parameters, lowered.eta))
 
     def evaluate(draws: Any) -> Any:
-        variables = {}
+        variables: dict[str, Any] = {}
         for (symbol, name), draw in zip(lowered.identifier.items(), draws):
             if symbol in model.constants:
                 variables[name] = np.float64(model.spec.constants[symbol.name])

@@ -260,7 +260,7 @@ class _Reader:
                 raise DataError(message)
             self.faults.setdefault(int(k), message)
 
-    def note_faults(self, bad: Array, problem: str) -> None:
+    def note_faults(self, bad: Any, problem: str) -> None:
         for k in np.flatnonzero(bad):
             self.faults.setdefault(int(k), f"The data set cannot be fitted: {problem}.")
 

@@ -11,9 +11,9 @@ from symhoa.errors import FitError
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.inference.estimate import Estimate, HigherMaximum
 from symhoa.inference.joint import Joint
-from symhoa.inference.solution import Outcome
 from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
 from symhoa.inference.profile import Points
+from symhoa.inference.solution import Outcome
 
 T = TypeVar("T")
 

@@ -40,9 +40,8 @@ def find_groups(designs: Sequence[Any], rows: int, allowed: bool) -> tuple[Array
 
         pattern = sparse.hstack([sparse.csc_array(design != 0) for design in designs], "csc")
         filled, least = np.diff(pattern.indptr), rows * float(sum(widths)) ** 2 / 50
-        for most in np.unique(
-            np.quantile(filled, np.linspace(0.1, 1, 10), method="higher")
-        ).tolist() + [rows // 4]:
+        deciles = np.quantile(filled, np.linspace(0.1, 1, 10), method="higher")
+        for most in np.unique([*deciles, rows // 4]):
             local = (filled <= most) & (filled > 0)
             part = pattern[:, local]
             labels = connected_components(sparse.block_array([[None, part], [part.T, None]]))[1]
@@ -144,7 +143,7 @@ def _collinear(design: Any, basis: Basis, lost: Array, names: Sequence[str]) -> 
     first = int(lost.argmax())
     combination = basis.to_coefficients @ (np.arange(len(lost)) == first)
     sizes = np.abs(combination) * np.sqrt((design * design).sum(axis=0))
-    partners = [names[j] for j in np.flatnonzero(sizes > 1e-6 * sizes.max()) if j != first]
+    partners = [names[j] for j in np.flatnonzero(sizes > 1e-6 * sizes.max()).tolist() if j != first]
     problem = f"is collinear with {listing(partners)}" if partners else "is 0 in every row"
     return DataError(
         f"The column of {names[first]} {problem}, so the coefficients are not identified. "

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.solution import Solution
 from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
 from symhoa.inference.profile import Points
+from symhoa.inference.solution import Solution
 from symhoa.inference.walk import End, Reached, find_limits
 from symhoa.numerics.links import unlink
 

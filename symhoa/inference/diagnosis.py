@@ -6,11 +6,11 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.errors import listing
-from symhoa.inference.small import unit_scale
 from symhoa.inference.likelihood import Likelihood
-from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.precision import SINGULAR, TOO_NOISY, least_eigenvalue
 from symhoa.inference.predictor import LINE
+from symhoa.inference.small import unit_scale
+from symhoa.inference.solution import Outcome, Solution
 
 CONVERGED = "converged"
 
@@ -68,7 +68,8 @@ def diagnose(
         limits = _limits(likelihood, np.where(far, travel, 0) * unit)
         return Diagnosis(
             "unbounded",
-            f"The likelihood is unbounded: it diverges as {_in_words(likelihood, limits)}, so there "
+            f"The likelihood is unbounded: it diverges as {_in_words(likelihood, limits)}, so "
+            "there "
             "is no finite maximum. The model can fit some of the data exactly. Add data, or fix "
             "or bound that parameter."
             + " If the data do vary, rounding error is the cause: rescale or centre them."
@@ -110,8 +111,10 @@ def _undefined(likelihood: Likelihood, start: Array, sets: Array) -> Diagnosis:
         )
     return Diagnosis(
         "failed",
-        "The log-likelihood or its derivatives are undefined at every starting value that was tried. "
-        "Check the domains and constants, and that the data lie in the support, or give start= values.",
+        "The log-likelihood or its derivatives are undefined at every starting value that was "
+        "tried. "
+        "Check the domains and constants, and that the data lie in the support, or give start= "
+        "values.",
     )
 
 

@@ -1,7 +1,7 @@
 """A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -135,7 +135,7 @@ class Estimate:
         coordinates, information = self.likelihood.coordinates, self.best.information
         if self.layout.grouped:
             pairs = zip(information, coordinates.inner_slopes(self.best.u))
-            variances = [
+            variances: Any = [
                 self.layout.inverse_form(j, coordinates.to_coefficients * s[None]) for j, s in pairs
             ]
         else:

@@ -120,7 +120,10 @@ class _Line:
         return Nodes(*in_blocks(block, self.layout.entries // 16 + 1, lines, tau, guess))
 
     def solve(self, lines: Array, tau: Array, guess: Array, nuisance: Array) -> Nodes:
-        """log h(t) = ℓ(θ̃; t) - ℓ(θ(t); t) - ½ log|j(θ(t); t)| + log|φ_θ(θ(t))| + ½ log|j_λλ(θ̃; t)|."""
+        """Maximise at each node, for
+
+        log h(t) = ℓ(θ̃; t) - ℓ(θ(t); t) - ½ log|j(θ(t); t)| + log|φ_θ(θ(t))| + ½ log|j_λλ(θ̃; t)|.
+        """
         likelihood, layout, s = self.estimate.likelihood, self.layout, self.s[lines]
         at = maximise(
             lambda u, active: self.tilted(likelihood, u, lines[active], tau[active]),

@@ -31,7 +31,7 @@ class Reduced(NamedTuple):
     #: What the blocks add to the log-determinant and to the quadratic form.
     logdet: Array | float = 0.0
     quadratic: Array | float = 0.0
-    definite: Array | bool = True
+    definite: Array | np.bool = np.True_
 
 
 class Layout:

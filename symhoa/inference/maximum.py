@@ -22,7 +22,7 @@ class Maximum:
 
     best: Solution
     start: Array
-    #: For data sets that may have several maxima: other local maxima, and the starts that were tried.
+    #: For data sets that may have several maxima: the other local ones, and the starts tried.
     modes: dict[int, Solution] = field(default_factory=dict)
     starts: dict[int, Array] = field(default_factory=dict)
     #: Data sets whose likelihood rises without bound somewhere away from the maximum.
@@ -91,7 +91,9 @@ def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     if rugged.any():
         sets = sets[rugged.any(axis=1)]
         menus, u = Menus(likelihood, sets), maximum.best.u[sets]
-        points = np.concatenate([menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0))], 1)
+        points = np.concatenate(
+            [menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0)).tolist()], 1
+        )
         try_starts(likelihood, maximum, sets, best_of(points, menus.values(points), _MOST_STARTS))
 
 
@@ -120,7 +122,7 @@ def try_starts(likelihood: Likelihood, maximum: Maximum, sets: Array, starts: Ar
             maximum.spiked.add(one)
     errors = np.abs(likelihood.coordinates.layout.diagonal(runs.information)) ** -0.5
     apart = (np.abs(runs.u[index] - runs.u[winners, None]) > 1e-3 * errors[winners, None]).any(-1)
-    for j in np.flatnonzero((apart & runs.converged[index]).any(axis=1)):
+    for j in np.flatnonzero((apart & runs.converged[index]).any(axis=1)).tolist():
         others = index[j][apart[j] & runs.converged[index[j]]]
         maximum.modes[int(sets[j])] = _distinct(runs[others], errors[others])
 

@@ -9,12 +9,12 @@ from symhoa.data.sample import Array
 from symhoa.errors import SpecError
 from symhoa.inference.constraint import Constraint, Function
 from symhoa.inference.coordinates import Coordinates
-from symhoa.inference.small import unit_scale
 from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.maximum import climb, find_maximum
-from symhoa.inference.solution import Solution
 from symhoa.inference.profile import Profile
+from symhoa.inference.small import unit_scale
+from symhoa.inference.solution import Solution
 from symhoa.inference.step import Position, constrained_step
 
 
@@ -69,7 +69,8 @@ def fit_null(estimate: Estimate, hypothesis: Hypothesis) -> Null:
     )
     if df == 0:
         raise SpecError(
-            "The null hypothesis is the same as the model, so there is nothing to test. Remove a term."
+            "The null hypothesis is the same as the model, so there is nothing to test. Remove "
+            "a term."
         )
     u = at.u if own is None else full.coordinates.nearest(own.links(at.u).eta)
     estimate.check_height(estimate.sets, at, u)
@@ -103,7 +104,8 @@ def _check_nested(full: Coordinates, null: Coordinates, u: Array) -> None:
             if not np.all(gap <= 1e-7 * scale):
                 raise SpecError(
                     f"The null formula for {one.name} is not nested in the fitted model: it gives "
-                    "values that the model cannot. Fit a model that includes its terms, offset and link."
+                    "values that the model cannot. Fit a model that includes its terms, offset "
+                    "and link."
                 )
 
 
@@ -154,5 +156,6 @@ def _check_consistent(
         value, gradient, _ = equation.jet(at.u)
         if np.any(np.abs(value) > 1e-5 * np.vecdot(np.abs(gradient), errors[:, equation.columns])):
             raise SpecError(
-                "The constraints are inconsistent: they contradict one another. Correct or remove one."
+                "The constraints are inconsistent: they contradict one another. Correct or "
+                "remove one."
             )

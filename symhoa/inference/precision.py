@@ -3,8 +3,8 @@
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.small import unit_scale
 from symhoa.inference.likelihood import Likelihood
+from symhoa.inference.small import unit_scale
 from symhoa.inference.solution import Solution
 
 #: The least eigenvalue of an information, scaled to a unit diagonal, that is not rounding.

@@ -7,7 +7,7 @@ the recipes. The menus scale with the data, so the fit does not depend on its un
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -64,9 +64,8 @@ def _mean(values: Array) -> Array:
 
 
 def _locations(y: _Column) -> list[Entry]:
-    quantiles: list[Entry] = [lambda p=p: y.quantile(p) for p in (0.5, 0.25, 0.75, 0, 1)]  # type: ignore[misc]
     return [
-        *quantiles,
+        *(partial(y.quantile, p) for p in (0.5, 0.25, 0.75, 0, 1)),
         lambda: y.log.mean,
         lambda: y.quantile(0) - y.sd,
         lambda: y.quantile(1) + y.sd,
@@ -89,36 +88,47 @@ def _sizes(y: _Column) -> list[Entry]:
     ]
 
 
+def _ratios(y: _Column, x: _Column) -> list[Entry]:
+    return [lambda: x.size, lambda: 1 / x.size, lambda: y.size / x.size]
+
+
+def _regressions(one: Predictor, y: _Column) -> list[Entry]:
+    """Values for each row, which `Menus` fits by the parameter's own formula."""
+    low = one.domain.low
+
+    def own() -> Array:
+        return np.where(y.values == low, low + y.size / 4, y.values)
+
+    if one.domain.bounded:
+        return [own, lambda: np.sqrt(one.fitted(y.squares)), lambda: one.fitted(y.values)]
+    return [own, lambda: y.log.values]
+
+
+def _fixed(*values: float) -> list[Entry]:
+    return [partial(float, value) for value in values]
+
+
 def _entries(one: Predictor, responses: list[_Column], covariates: list[_Column]) -> list[Entry]:
-    low, high = one.domain[:2]
-    first, entries = responses[0], []
-    if one.basis is not None:
-        entries += [lambda: np.where(first.values == low, low + first.size / 4, first.values)]
-        if one.domain.bounded:
-            entries += [
-                lambda: np.sqrt(one.fitted(first.squares)),
-                lambda: one.fitted(first.values),
-            ]
-        else:
-            entries += [lambda: first.log.values]
-    ratios: list[Entry] = []
-    for x in covariates[:3]:
-        ratios += [lambda x=x: x.size, lambda x=x: 1 / x.size, lambda x=x: first.size / x.size]  # type: ignore[misc]
+    (low, high, _), first = one.domain, responses[0]
+    entries = [] if one.basis is None else _regressions(one, first)
+    ratios = [entry for x in covariates[:3] for entry in _ratios(first, x)]
     if math.isfinite(low) and math.isfinite(high):
-        fractions: list[Entry] = [lambda f=f: low + f * (high - low) for f in (0.5, 0.15, 0.85)]  # type: ignore[misc]
-        return [*entries, *fractions, lambda: first.mean, lambda: first.sd]
+        inside = _fixed(*(low + share * (high - low) for share in (0.5, 0.15, 0.85)))
+        return [*entries, *inside, lambda: first.mean, lambda: first.sd]
     if not one.domain.bounded:
-        fixed: list[Entry] = [lambda: 0.0, lambda: 1.0, lambda: -0.3]
-        return [*entries, *(e for y in responses for e in _locations(y)), *fixed, *ratios]
+        locations = [entry for y in responses for entry in _locations(y)]
+        return [*entries, *locations, *_fixed(0, 1, -0.3), *ratios]
+
+    def from_end(size: Entry) -> Array | float:
+        return low + size() if math.isfinite(low) else high - size()
+
     sizes = [
-        lambda: 1.0,
-        *(e for y in responses for e in _sizes(y)),
-        lambda: 0.25,
-        lambda: 4.0,
+        *_fixed(1),
+        *(entry for y in responses for entry in _sizes(y)),
+        *_fixed(0.25, 4),
         *ratios,
     ]
-    end, sign = (low, 1) if math.isfinite(low) else (high, -1)
-    return [*entries, *(lambda e=e: end + sign * e() for e in sizes)]  # type: ignore[misc]
+    return [*entries, *(partial(from_end, size) for size in sizes)]
 
 
 class Menus:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from symhoa.data.sample import Array
-from symhoa.inference.solution import Outcome
 from symhoa.inference.newton import TOLERANCE
 from symhoa.inference.pivots import Pivots, Scalar
 from symhoa.inference.profile import Points
+from symhoa.inference.solution import Outcome
 
 _PASSES = 150
 #: The first passes only aim the later ones, so their constrained fits need not be exact.

@@ -103,7 +103,7 @@ def _from_sampler(
     values |= {name: sample.row[name] for name in (*spec.covariates, *spec.constants, *model.lags)}
     given = sampler(rng, values, shape)
     given = given if isinstance(given, Mapping) else {model.responses[0]: given}
-    if any(np.shape(given.get(name)) != shape for name in model.responses):
+    if any(np.shape(given.get(name, ())) != shape for name in model.responses):
         raise SpecError(
             f"The sampler must return an array of shape {shape} for each of {model.responses}."
         )
@@ -116,7 +116,7 @@ def _from_sampler(
 
 
 def _censor(model: Compiled, observed: Sample, drawn: Sample, rng: np.random.Generator) -> Sample:
-    """Right-censor as the data were censored: the conditional bootstrap of Davison & Hinkley (1997).
+    """Right-censor as the data were: the conditional bootstrap of Davison & Hinkley (1997).
 
     A censored row keeps its time. A failure draws one, beyond itself, from the Kaplan-Meier
     estimate of the censoring distribution. A study that stopped at its r-th failure does so again.
@@ -126,7 +126,8 @@ def _censor(model: Compiled, observed: Sample, drawn: Sample, rng: np.random.Gen
     ceiling = np.inf if observed.truncation is None else observed.truncation.high
     if (censored & (observed.censoring.high < ceiling)).any():
         raise FitError(
-            "Only right censoring can be simulated: the data do not say how other rows would be censored."
+            "Only right censoring can be simulated: the data do not say how other rows would "
+            "be censored."
         )
     y = observed.row[name][0]
     if y[censored].min() == y.max() and observed.stopped_at_failures(name)[0]:

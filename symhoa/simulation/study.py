@@ -82,7 +82,7 @@ def run_study(
                 leave=False,
             )
         )
-        # The limit is set around the workers' own, which threads would otherwise restore out of turn.
+        # This encloses the workers' own limits, which threads would restore out of turn.
         stack.enter_context(threadpool_limits(1))
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
