@@ -1,5 +1,6 @@
 """Parameter values at which the benchmarks simulate each catalogue model."""
 
+import importlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import symhoa
 
 
 class Setting(NamedTuple):
-    """A model's true parameters, a small sample size, and an interest with its true value."""
+    """A model's true parameters, a small sample size, and an interest."""
 
     parameters: dict[str, float]
     n: int
@@ -41,16 +42,18 @@ SETTINGS = {
 }
 
 
-def simulated(name: str, n: int, replicates: int, seed: int = 1) -> dict[str, Any]:
+def simulated(
+    name: str, n: int, replicates: int, seed: int = 1, parameters: dict[str, float] | None = None
+) -> dict[str, Any]:
     covariates = {"m": np.full(n, 5.0)} if name == "binomial" else None
     return symhoa.simulate(
-        name, SETTINGS[name].parameters, n, replicates, data=covariates, seed=seed
+        name, parameters or SETTINGS[name].parameters, n, replicates, data=covariates, seed=seed
     )
 
 
-def true_value(name: str) -> float:
-    parameters, _, interest = SETTINGS[name]
+def true_value(name: str, setting: Setting | None = None) -> float:
+    parameters, _, interest = setting or SETTINGS[name]
     if interest in parameters:
         return parameters[interest]
-    module = getattr(__import__(f"symhoa.generated.{name}").generated, name)
-    return float(module.interest(interest, list(parameters.values()))[0])
+    module = importlib.import_module(f"symhoa.generated.{name}")
+    return float(module.interest(interest, [parameters[key] for key in module.PARAMETERS])[0])

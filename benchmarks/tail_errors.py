@@ -1,0 +1,76 @@
+"""How often nominal 95% intervals miss the truth on each side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from models import SETTINGS, Setting, simulated, true_value
+from timing import show
+
+import symhoa
+
+REPLICATES = 10_000
+METHODS = {"wald": "Wald", "r": "r", "rstar": "r*"}
+
+HARD = [
+    ("ar1", Setting({"alpha": 0, "rho": 0.9, "sigma": 1}, 15, "rho")),
+    ("ar1", Setting({"alpha": 0, "rho": 1, "sigma": 1}, 15, "rho")),
+    ("ar1", Setting({"alpha": 0, "rho": 1, "sigma": 1}, 50, "rho")),
+    ("cauchy", Setting({"mu": 1, "sigma": 2}, 3, "mu")),
+    ("cauchy", Setting({"mu": 1, "sigma": 2}, 4, "sigma")),
+    ("gev", Setting({"mu": 1, "sigma": 2, "xi": 0.1}, 10, "xi")),
+    ("gev", Setting({"mu": 1, "sigma": 2, "xi": -0.4}, 20, "xi")),
+    ("gev", Setting({"mu": 1, "sigma": 2, "xi": 0.1}, 15, "level100")),
+    ("gpd", Setting({"sigma": 2, "xi": 0.2}, 8, "xi")),
+    ("gpd", Setting({"sigma": 2, "xi": -0.4}, 20, "xi")),
+    ("poisson", Setting({"mu": 0.3}, 5, "mu")),
+    ("binomial", Setting({"p": 0.1}, 2, "p")),
+    ("negative_binomial", Setting({"mu": 2, "size": 5}, 10, "size")),
+    ("normal", Setting({"mu": 1, "sigma": 2}, 2, "mu")),
+]
+
+
+def tail_errors(fits: Any, interest: str, truth: float, methods: Sequence[str]) -> list[str]:
+    """For each method, the per cent of its intervals wholly above / wholly below the truth.
+
+    Then the samples for which each method gave none, and the r* intervals flagged as unreliable.
+    """
+    errors, missing, flagged = [], [], ""
+    for method in methods:
+        found = fits.interval(interest, method=method)
+        given = ~np.isnan(found.lower) & ~np.isnan(found.upper)
+        above, below = (found.lower[given] > truth).mean(), (found.upper[given] < truth).mean()
+        errors.append(f"{100 * above:.2f} / {100 * below:.2f}")
+        missing.append(f"{(~given).sum():,}")
+        if method == "rstar":
+            flagged = f"{(given & (found.status == 'unreliable')).sum():,}"
+    return [*errors, " / ".join(missing), flagged]
+
+
+def columns(methods: Sequence[str]) -> list[str]:
+    names = [METHODS[method] for method in methods]
+    return [*names, f"no interval: {' / '.join(names)}", "r* flagged"]
+
+
+def _row(name: str, setting: Setting) -> list[str]:
+    parameters, n, interest = setting
+    fits = symhoa.fit_many(name, simulated(name, n, REPLICATES, parameters=parameters))
+    truth = ", ".join(f"{key} {value:g}" for key, value in parameters.items())
+    errors = tail_errors(fits, interest, true_value(name, setting), list(METHODS))
+    return [name, truth, str(n), interest, *errors]
+
+
+def _table(title: str, cases: Sequence[tuple[str, Setting]]) -> None:
+    show(
+        f"{title}: % of 95% intervals above / below the truth; {REPLICATES:,} samples",
+        ["model", "truth", "n", "interest", *columns(list(METHODS))],
+        (_row(*case) for case in cases),
+    )
+
+
+def coverage() -> None:
+    _table("The catalogue", list(SETTINGS.items()))
+
+
+def hard() -> None:
+    _table("Hard cases", HARD)
