@@ -15,6 +15,8 @@ NESTING = 50
 EXPRESSION_SIZE = 20_000
 #: The size of a numeric exponent, and of a number inside a factorial.
 EXPONENT = 1000
+#: The size of an exponent whose base has no numeric factor.
+SYMBOLIC_EXPONENT = 1_000_000
 PARAMETERS = 30
 COLUMNS = 30
 NAMES = 500

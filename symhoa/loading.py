@@ -1,7 +1,9 @@
 """Turn whatever names a model into its generated module, importing SymPy only if need be."""
 
+import builtins
 import importlib
 import os
+import symtable
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -13,7 +15,7 @@ from symhoa.errors import SpecError, quote, suggest
 from symhoa.inference.compiled import Compiled, compiled_from, module_from
 from symhoa.spec.domain import Domain
 from symhoa.spec.record import Spec, read_file
-from symhoa.stamp import is_generated
+from symhoa.stamp import is_generated, is_intact
 
 _modules: dict[str, ModuleType] = {}
 
@@ -98,6 +100,18 @@ def _read_module(path: Path) -> ModuleType:
             "module."
         )
     try:
-        return module_from(source)
+        module = module_from(source)
+        if not is_intact(source):  # it may only have been through a formatter
+            _check_complete(module, source)
     except (SyntaxError, NameError) as error:
         raise SpecError(f"{path} is damaged: {error}. Generate it again from its spec.") from error
+    return module
+
+
+def _check_complete(module: ModuleType, source: str) -> None:
+    """A file that was cut short can still be valid Python."""
+    scopes = symtable.symtable(source, "module", "exec").get_children()
+    used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
+    wanted = used | {"INTERESTS", "terms", "slopes", "shifts", "linked_terms"}
+    if missing := wanted - {*dir(module), *dir(builtins)}:
+        raise NameError(f"{min(missing)} is missing")

@@ -12,7 +12,7 @@ from symhoa.errors import SymhoaError, SymhoaWarning
 from symhoa.files import write_atomically
 from symhoa.loading import load_model, load_record
 from symhoa.spec.objects import as_text, as_variables
-from symhoa.spec.record import Spec, read_keys
+from symhoa.spec.record import NAME, Spec, read_keys
 from symhoa.spec.symbolic import interpret
 from symhoa.stamp import is_generated, is_intact
 
@@ -95,7 +95,11 @@ class Model:
         }
         keys: dict[str, Any] = {"name": name}
         keys |= {key: as_variables(v, key) for key, v in variables.items() if v is not None}
-        keys |= {key: as_text(v) for key, v in texts.items() if v is not None}
+        tables = (*(keys.get(key) for key in variables), constants, define, interest)
+        declared = NAME.findall(
+            " ".join(str(k) for t in tables if isinstance(t, Mapping) for k in t)
+        )
+        keys |= {key: as_text(v, declared) for key, v in texts.items() if v is not None}
         for key, table in numbers.items():
             if table is not None:
                 keys[key] = (

@@ -10,8 +10,9 @@ import sympy as sp
 
 from symhoa.codegen.algebra import SUM, SYMBOL, Algebra, Atom, Number, Poly, multiply
 from symhoa.codegen.calls import CALLS, CONDITIONS
+from symhoa.derive import primitives
 from symhoa.derive.directions import SHAPE_ARGUMENTS
-from symhoa.derive.primitives import FAMILIES, Expit, LogAddExp, ScaledBesselI, ScaledBesselK
+from symhoa.derive.primitives import FAMILIES, Expit, LogAddExp
 from symhoa.errors import SpecError
 from symhoa.spec.domain import Domain
 
@@ -19,7 +20,10 @@ Bindings = Mapping[sp.Basic, Poly]
 
 #: A longer inner derivative stays in brackets, so that higher derivatives cannot blow up.
 _MOST_TERMS = 4
-_NO_DERIVATIVE = SHAPE_ARGUMENTS | {ScaledBesselI: (0,), ScaledBesselK: (0,)}
+_NO_DERIVATIVE = SHAPE_ARGUMENTS | dict.fromkeys(
+    (primitives.ScaledBesselI, primitives.ScaledBesselK, primitives.gammainc, primitives.gammaincc),
+    (0,),
+)
 
 
 class Calculus(Algebra):
@@ -85,6 +89,8 @@ class Calculus(Algebra):
             for atom in (atom for factor in factors for atom in factor.atoms()):
                 if atom.operation is sp.log:
                     self.guarded |= {atom, *self.bracket(atom.arguments[0]).atoms()}
+                elif atom.operation is primitives.Log1mExp:
+                    self.guarded |= {atom, self.atom(primitives.Expm1, *atom.arguments)}
         return reduce(Poly.__mul__, factors)
 
     def bracket(self, poly: Poly) -> Poly:
@@ -187,8 +193,10 @@ def _rule(
             "Make that argument a constant, or write the model without this function."
         )
     symbols = [sp.Symbol(f"x{position}", real=True) for position in range(len(numbers))]
-    if function in (sp.floor, sp.ceiling):
+    if function in (sp.floor, sp.ceiling, primitives.GammaSign):
         return symbols, sp.S.Zero
+    if function is sp.tanh:  # 1 - tanh² cancels
+        return symbols, 4 * Expit(2 * symbols[0]) * Expit(-2 * symbols[0])
     arguments = [
         sp.Integer(n)
         if position == 0 and function in (*FAMILIES, sp.polygamma) and n is not None

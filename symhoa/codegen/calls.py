@@ -23,8 +23,6 @@ CALLS: dict[Any, str] = {
     sp.Piecewise: "np.where({0}, {1}, {2})",
     sp.loggamma: "log_gamma({0})",
     sp.polygamma: "polygamma({0}, {1})",
-    sp.lowergamma: "np.multiply(special.gammainc({0}, {1}), special.gamma({0}))",
-    sp.uppergamma: "np.multiply(special.gammaincc({0}, {1}), special.gamma({0}))",
     sp.betainc_regularized: (
         "np.subtract(special.betainc({0}, {1}, {3}), special.betainc({0}, {1}, {2}))"
     ),
@@ -35,6 +33,9 @@ CALLS: dict[Any, str] = {
     functions.normcdf: "special.ndtr({0})",
     functions.norminv: "special.ndtri({0})",
     functions.tinv: "special.stdtrit({0}, {1})",
+    primitives.gammainc: "special.gammainc({0}, {1})",
+    primitives.gammaincc: "special.gammaincc({0}, {1})",
+    primitives.GammaSign: "gamma_sign({0})",
     primitives.Expit: "expit({0})",
     primitives.Expm1: "np.expm1({0})",
     primitives.Log1mExp: "log1m_exp({0})",
@@ -63,4 +64,5 @@ FAMILY_CALLS: dict[Any, str] = {
     primitives.Expm1Over: "expm1_over",
     primitives.LogRising: "log_rising",
     primitives.LogNormCdf: "log_normcdf",
+    primitives.Power: "power_slopes",
 }

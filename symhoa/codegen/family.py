@@ -65,6 +65,8 @@ def find_family(
                 if mixed(atom):
                     raise _Inseparable
                 return Poly([(((atom, power),), 1)])
+            if power > _MOST_TERMS:
+                raise _Inseparable
             (inner,) = atom.arguments
             inner = expand(inner) if any(map(mixed, inner.atoms())) else leaf(expand(inner))
             return reduce(_times, [inner] * int(power))

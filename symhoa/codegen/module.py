@@ -15,9 +15,8 @@ from symhoa.codegen.names import Names
 from symhoa.codegen.render import render
 from symhoa.codegen.routine import Reduction, Routine, write_reduction, write_routine
 from symhoa.codegen.smoothness import has_smooth_curvature
-from symhoa.derive.bounds import Bounds
-from symhoa.derive.kernel import Function, Kernel
-from symhoa.derive.stable import Stabiliser
+from symhoa.derive.kernel import Function, Kernel, stabiliser_for
+from symhoa.errors import SpecError
 
 
 class FunctionCode(NamedTuple):
@@ -53,7 +52,7 @@ def write_model(kernel: Kernel, expected: sp.Matrix | None = None) -> str:
         lags={lag.name: (y.name, k) for lag, (y, k) in model.lags.items()},
         source=kernel.source.kind,
         smooth=smooth,
-        edged=kernel.outside is not sp.false or kernel.log_density.has(-sp.oo),
+        edged=kernel.outside is not sp.false or kernel.log_density.has(-sp.oo, sp.oo),
         linear=_is_linear_in_response(lowered),
         **_reductions(lowered),
         expected=None if expected is None else _expected(lowered, expected),
@@ -94,8 +93,7 @@ def _reductions(lowered: Lowered) -> dict[str, Reduction]:
 
 
 def _expected(lowered: Lowered, expected: sp.Matrix) -> Reduction:
-    model = lowered.kernel.model
-    stable = Stabiliser(model.parameters, Bounds(model.domains))
+    stable = stabiliser_for(lowered.kernel.model)
     upper = [expected[a, b] for a in range(expected.rows) for b in range(a, expected.rows)]
     values = [lowered.calculus.lower(stable(entry), lowered.natural) for entry in upper]
     return write_reduction(lowered.calculus, lowered.rows, values, {}, [])
@@ -111,6 +109,11 @@ def _shifts(lowered: Lowered) -> Routine | None:
         entries = [calculus.diff(mean, name) for mean in expressions for name in lowered.eta]
     elif source.kind != "pivot":
         return None
+    elif not all(any(calculus.diff(z, y) for z in expressions) for y in responses):
+        key = "pivot" if model.pivots else "cdf"
+        raise SpecError(
+            f"{key}: it does not move smoothly with the response. Correct or remove it."
+        )
     elif len(responses) == 1:
         inverse = -calculus.power(calculus.diff(expressions[0], responses[0]), -1)
         entries = [calculus.diff(expressions[0], name) * inverse for name in names]

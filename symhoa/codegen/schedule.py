@@ -23,6 +23,7 @@ from symhoa.codegen.algebra import (
     raised,
 )
 from symhoa.codegen.calculus import Calculus
+from symhoa.derive.primitives import Log1mExp
 
 PRODUCT = "product"
 RECIPROCAL = "reciprocal"
@@ -97,7 +98,9 @@ class _Planner:
         if atom.operation == SUM and power > 0:
             terms = atom.arguments[0].terms
             return any(self.may_be_infinite(*factor) for term in terms for factor in term)
-        return atom in self.calculus.guarded and (power > 0) == (atom.operation is sp.log)
+        return atom in self.calculus.guarded and (power > 0) == (
+            atom.operation in (sp.log, Log1mExp)
+        )
 
     def guard(self, poly: Poly) -> Poly:
         if not self.calculus.guarded:

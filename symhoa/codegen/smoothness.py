@@ -14,8 +14,10 @@ from symhoa.codegen.prelude import prelude_for
 from symhoa.codegen.routine import write_routine
 from symhoa.errors import SpecError
 from symhoa.numerics.links import unlink
+from symhoa.spec.domain import REAL
 
-_PAIRS = 400
+#: How many pairs of points to draw, and how widely.
+_SEARCHES = ((400, 1), (20_000, 1), (2000, 30), (2000, 1e3), (2000, 1e5))
 
 
 def has_smooth_curvature(lowered: Lowered) -> bool:
@@ -36,10 +38,8 @@ def has_smooth_curvature(lowered: Lowered) -> bool:
     rng, smooth = np.random.default_rng(0), True
     with np.errstate(all="ignore"):
         for index in range(len(switches)):
-            shape = (2, len(lowered.identifier), _PAIRS)
-            one, other = (
-                side[len(switches) :] for side in _straddle(evaluate, index, rng.normal(size=shape))
-            )
+            points = _pairs_across(lowered, evaluate, index, rng)
+            one, other = (side[len(switches) :] for side in _straddle(evaluate, index, points))
             jumps = np.abs(one - other) > 1e-4 * (1 + np.minimum(np.abs(one), np.abs(other)))
             jumps = (jumps & np.isfinite(one[0] + other[0])).any(axis=-1)
             if jumps[: 1 + len(lowered.eta)].any():
@@ -49,12 +49,25 @@ def has_smooth_curvature(lowered: Lowered) -> bool:
     return smooth
 
 
+def _pairs_across(
+    lowered: Lowered, evaluate: Callable[[Any], Any], index: int, rng: np.random.Generator
+) -> Any:
+    """Pairs of draws that differ in a switch, looking harder and further until some do."""
+    domains = lowered.kernel.model.domains
+    linked = np.array([[domains.get(s, REAL).bounded] for s in lowered.identifier])
+    for count, spread in _SEARCHES:
+        points = rng.normal(size=(2, len(linked), count))
+        points *= np.where(linked, 1 + np.log10(spread), spread)
+        differ = evaluate(points[0])[index] != evaluate(points[1])[index]
+        if differ.any():
+            break
+    return points[..., differ][..., :400]
+
+
 def _straddle(evaluate: Callable[[Any], Any], index: int, points: Any) -> tuple[Any, Any]:
     """Bisect between pairs of points that differ in a switch, and evaluate at both ends."""
-    state = evaluate(points[0])[index]
-    differ = state != evaluate(points[1])[index]
-    (one, other), state = points[..., differ], state[differ]
-    for _ in range(45):
+    (one, other), state = points, evaluate(points[0])[index]
+    for _ in range(55):
         middle = (one + other) / 2
         same = evaluate(middle)[index] == state
         one, other = np.where(same, middle, one), np.where(same, other, middle)

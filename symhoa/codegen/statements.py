@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+import sympy as sp
+
 from symhoa.codegen import schedule as steps
 from symhoa.codegen.algebra import NUMBER, SYMBOL, Atom
 from symhoa.codegen.calls import CALLS, CONDITIONS, FAMILY_CALLS
@@ -103,7 +105,10 @@ class Statements:
             return f"1 / {self._code(operands[0], _TIGHT)}", _PRODUCT
         if node.operation == steps.PRODUCT:
             return self._product(*operands), _PRODUCT
-        return _FORMS[node.operation].format(*map(self.expression, operands)), _TIGHT
+        codes = list(map(self.expression, operands))
+        if node.operation is sp.Piecewise and all(c.lstrip("-").isdigit() for c in codes[1:]):
+            codes[1] += ".0"  # an array of integers would overflow, and refuse a negative power
+        return _FORMS[node.operation].format(*codes), _TIGHT
 
     def _product(self, left: Atom, right: Atom) -> str:
         def is_divisor(node: Atom) -> bool:

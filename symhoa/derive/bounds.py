@@ -33,16 +33,20 @@ _FIXED: dict[type, Range] = {
     sp.sin: (-1.0, 1.0),
     sp.cos: (-1.0, 1.0),
     sp.betainc_regularized: (0.0, 1.0),
-    # In a density these have positive arguments.
-    **dict.fromkeys((sp.gamma, sp.factorial, sp.binomial, sp.beta), _POSITIVE),
-    **dict.fromkeys((sp.lowergamma, sp.uppergamma, sp.besseli, sp.besselk), _POSITIVE),
+    **dict.fromkeys((sp.uppergamma, sp.besselk), _POSITIVE),
 }
+#: Positive where their arguments are, and for a binomial coefficient where k <= n.
+_USUALLY_POSITIVE = (sp.gamma, sp.factorial, sp.binomial, sp.beta, sp.lowergamma, sp.besseli)
 
 
 class Bounds:
-    """Ranges that contain an expression's values, though they may be wider than need be."""
+    """Ranges that contain an expression's values, though they may be wider than need be.
 
-    def __init__(self, domains: Mapping[sp.Symbol, Domain]) -> None:
+    Gamma functions and the like are taken to be positive, as in a density, unless ``strict``.
+    """
+
+    def __init__(self, domains: Mapping[sp.Symbol, Domain], strict: bool = False) -> None:
+        self._strict = strict
         self._known: dict[sp.Basic, Range] = {s: (d.low, d.high) for s, d in domains.items()}
 
     def __call__(self, expression: sp.Expr) -> Range:
@@ -82,6 +86,9 @@ class Bounds:
         if function := _INCREASING.get(e.func):
             low, high = self(e.args[0])
             return function(low), function(high)
+        if isinstance(e, _USUALLY_POSITIVE):
+            arguments = (*e.args, e.args[0] - e.args[1]) if e.func is sp.binomial else e.args
+            return _POSITIVE if not self._strict or all(map(self.nonnegative, arguments)) else _LINE
         return _FIXED.get(e.func, _POSITIVE if e.is_Function and e.is_positive else _LINE)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Range:

@@ -7,7 +7,9 @@ import sympy as sp
 
 from symhoa.derive.bounds import Bounds, Range
 from symhoa.derive.directions import SHAPE_ARGUMENTS, Source, source_of_directions
+from symhoa.derive.primitives import Power
 from symhoa.derive.stable import Stabiliser
+from symhoa.errors import SpecError
 from symhoa.spec.domain import Domain
 from symhoa.spec.functions import normcdf
 from symhoa.spec.symbolic import Symbolic
@@ -45,9 +47,16 @@ class Kernel:
     definitions: dict[str, sp.Expr]
 
 
+def stabiliser_for(model: Symbolic) -> Stabiliser:
+    fixed = (*model.constants, *model.covariates)
+    return Stabiliser(model.parameters, Bounds(model.domains), fixed)
+
+
 def make_kernel(model: Symbolic) -> Kernel:
-    stable = Stabiliser(model.parameters, Bounds(model.domains))
+    stable = stabiliser_for(model)
     if model.density is not None:
+        if stable.bounds(model.expand(model.density))[1] <= 0:
+            raise SpecError("density: it is not positive. Check its sign, or call it log_density.")
         log_density = stable.log(model.expand(model.density))
     else:
         log_density = stable(model.expand(model.log_density))
@@ -87,12 +96,14 @@ def make_function(
     arguments: Sequence[sp.Symbol] = (),
 ) -> Function:
     """Prepare an expression in some of the ``variables``."""
-    bounds = Bounds(domains)
+    bounds = Bounds(domains, strict=True)
     used = expression.free_symbols
     inputs = tuple(symbol for symbol in variables if symbol in used)
     given = tuple(sp.ordered(used - {*inputs, *arguments}))
-    stable = Stabiliser(inputs, bounds)(expression)
-    return Function(inputs, tuple(arguments), given, stable, bounds(expression))
+    stable = Stabiliser(inputs, bounds, (*arguments, *given))(expression)
+    # The bounds take a symbolic power to be positive, which a whole power need not be.
+    reach = bounds(stable if stable.has(Power) else expression)
+    return Function(inputs, tuple(arguments), given, stable, reach)
 
 
 def _log_tails(model: Symbolic, stable: Stabiliser) -> tuple[sp.Expr, sp.Expr] | None:

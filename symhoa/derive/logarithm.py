@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symhoa.derive.bounds import Bounds
+from symhoa.derive.primitives import GammaSign, Power
 
 
 def expand_logarithm(
@@ -25,18 +26,22 @@ def expand_logarithm(
             return sp.Piecewise(*((log(value), condition) for value, condition in e.args))
         if e.is_Pow and (not e.exp.is_even or bounds.nonnegative(e.base)):
             return e.exp * log(e.base)
+        if isinstance(e, Power):
+            return e.args[2] * log(e.args[1])
+        if isinstance(e, GammaSign):
+            return sp.S.Zero
         if e.is_Mul:
             signed = [f for f in e.args if not bounds.nonnegative(f)]
             rest = sp.Add(*(log(f) for f in e.args if f not in signed))
             return rest + (log(signed[0]) if len(signed) == 1 else finish(sp.Mul(*signed)))
-        if rule := _GAMMA_PRODUCTS.get(e.func):
+        if rule := GAMMA_PRODUCTS.get(e.func):
             return sp.Add(*(power * sp.loggamma(x) for x, power in rule(*e.args)))
         return finish(e)
 
     return log(expression)
 
 
-_GAMMA_PRODUCTS: dict[type, Callable[..., list[tuple[sp.Expr, int]]]] = {
+GAMMA_PRODUCTS: dict[type, Callable[..., list[tuple[sp.Expr, int]]]] = {
     sp.gamma: lambda x: [(x, 1)],
     sp.factorial: lambda x: [(x + 1, 1)],
     sp.binomial: lambda n, k: [(n + 1, 1), (k + 1, -1), (n - k + 1, -1)],

@@ -117,4 +117,45 @@ class ScaledBesselK(sp.Function):
         return self - (ScaledBesselK(v - 1, x) + ScaledBesselK(v + 1, x)) / 2
 
 
-FAMILIES = (Log1pOver, Expm1Over, LogRising, LogNormCdf)
+class Power(sp.Function):
+    """The k-th derivative in x of x^e, where x may be 0 or negative if e is whole."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, k: sp.Integer, x: sp.Expr, e: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if k == 0 and (x == 1 or e == 0) else None
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        k, x, e = self.args
+        return Power(k + 1, x, e)
+
+
+class GammaSign(sp.Function):
+    """The sign of Γ(x), which its logarithm loses."""
+
+    is_real = True
+
+
+class gammainc(sp.Function):
+    """The lower incomplete gamma function over Γ(a), which does not overflow as a grows."""
+
+    is_real = True
+    is_positive = True
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        a, x = self.args
+        return sp.exp((a - 1) * sp.log(x) - x - sp.loggamma(a))
+
+
+class gammaincc(sp.Function):
+    """1 - gammainc(a, x)."""
+
+    is_real = True
+    is_positive = True
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        return -gammainc(*self.args).fdiff()
+
+
+FAMILIES = (Log1pOver, Expm1Over, LogRising, LogNormCdf, Power)

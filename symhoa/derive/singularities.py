@@ -11,33 +11,59 @@ from functools import cache, reduce
 import sympy as sp
 
 from symhoa.derive.bounds import Bounds
-from symhoa.derive.primitives import Expm1Over, Log1pOver
+from symhoa.derive.primitives import Expm1Over, Log1pOver, Power
+from symhoa.derive.remainders import NoRule, Remainder, X, remainder, written_out
 
 #: The numerator over each power of a.
 Laurent = dict[int, sp.Expr]
 
-_SERIES_RADIUS = sp.Rational(1, 32)
-_SERIES_TERMS = 12
 _HIGHEST_POLE = 4
-
-
-class _NoRule(Exception):
-    """The divided difference of this expression is not known."""
 
 
 def remove_singularities(
     expression: sp.Expr, parameters: Sequence[sp.Symbol], bounds: Bounds
 ) -> sp.Expr:
     """Rewrite an expression whose powers are already in terms of exp and log."""
-    for power in sp.ordered(expression.atoms(sp.Pow)):
-        base = power.base
-        if not (power.exp.is_Integer and power.exp < 0 and base.has(*parameters)):
+    for base in _denominators(expression):
+        if not base.has(*parameters):
             continue
         if base.is_Symbol:
             if bounds(base)[0] <= 0 <= bounds(base)[1]:
                 expression = _remove(expression, base)
         elif base.is_Add and bounds.straddles_zero(base):
             expression = _remove_at_root(expression, base, parameters)
+    for base in _denominators(expression):
+        if not base.is_Symbol and bounds.straddles_zero(base):
+            expression = _remove_hidden(expression, base, parameters, bounds)
+    return expression.replace(Remainder, written_out)
+
+
+def _denominators(expression: sp.Expr) -> list[sp.Expr]:
+    powers = sp.ordered(expression.atoms(sp.Pow))
+    return list(dict.fromkeys(p.base for p in powers if p.exp.is_Integer and p.exp < 0))
+
+
+def _remove_hidden(
+    expression: sp.Expr, base: sp.Expr, parameters: Sequence[sp.Symbol], bounds: Bounds
+) -> sp.Expr:
+    """Take the factor a out of a denominator such as exp(a) - 1, or log(b) with b = 1 + a."""
+    used, a = [s for s in parameters if base.has(s)], sp.Dummy("a", real=True)
+    for parameter in used:
+        low, high = bounds(parameter)
+        numbers = [sp.Integer(root) for root in (0, 1) if low < root < high]
+        for root in (*numbers, *(other for other in used if other != parameter)):
+            shift = {parameter: a + root}
+            try:
+                if not _vanishes(shifted := base.xreplace(shift), a):
+                    continue
+                factored = {shifted: a * _slope(shifted, a)}
+            except NoRule:
+                continue
+            exposed = expression.xreplace(shift)
+            powers = (p for p in exposed.atoms(sp.Pow) if p.base == shifted and p.exp.is_negative)
+            removed = _remove(exposed.xreplace({p: p.xreplace(factored) for p in powers}), a)
+            if a not in _denominators(removed):
+                return removed.xreplace({a: parameter - root})
     return expression
 
 
@@ -62,9 +88,15 @@ def _remove(expression: sp.Expr, a: sp.Symbol) -> sp.Expr:
         node = node.func(*map(visit, node.args))
         if not (node.is_Add or node.is_Mul):
             return node
+        # In max(0, w)^(1/a) the pole cancels within one branch.
+        switch = next((f for f in node.args if isinstance(f, sp.Piecewise) and f.has(a)), None)
+        if node.is_Mul and switch is not None:
+            rest = sp.Mul(*(factor for factor in node.args if factor is not switch))
+            if max(_laurent(rest, a)) > 0:
+                return sp.Piecewise(*((visit(rest * value), c) for value, c in switch.args))
         try:
             return _cancel(node, a)
-        except _NoRule:
+        except NoRule:
             return node
 
     return visit(expression)
@@ -73,10 +105,10 @@ def _remove(expression: sp.Expr, a: sp.Symbol) -> sp.Expr:
 def _cancel(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
     parts = _laurent(node, a)
     if not 0 < max(parts) <= _HIGHEST_POLE:
-        raise _NoRule
+        raise NoRule
     for order in range(max(parts), 0, -1):
         if not _vanishes(parts[order], a):
-            raise _NoRule
+            raise NoRule
         parts[order - 1] = parts.get(order - 1, 0) + _slope(parts[order], a)
     return parts[0]
 
@@ -108,9 +140,9 @@ def _at_zero(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
     try:
         value = node.xreplace({a: sp.S.Zero})
     except (TypeError, ValueError):  # an undefined comparison or a pole
-        raise _NoRule from None
+        raise NoRule from None
     if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-        raise _NoRule
+        raise NoRule
     return value
 
 
@@ -139,14 +171,19 @@ def _slope(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
     if isinstance(node, sp.log):
         _at_zero(node, a)
         return Log1pOver(0, a, _slope(node.args[0], a) / _at_zero(node.args[0], a))
-    if isinstance(node, Log1pOver | Expm1Over) and node.args[1] == a and not node.args[2].has(a):
+    if isinstance(node, Power):
+        return _slope(sp.exp(node.args[2] * sp.log(node.args[1])), a)
+    if isinstance(node, Log1pOver | Expm1Over) and node.args[1] == a:
         k, _, z = node.args
-        x = sp.Dummy("x", real=True)
-        return z ** (k + 2) * _series_slope(node.func(k, x, 1), x, sp.S.Zero, a * z)
+        scaled = remainder(1, node.func(k, X, 1), 0, a * z) * z ** (k + 2)
+        return scaled + node.func(k, 0, 1) * _slope(z ** (k + 1), a)
+    if isinstance(node, Remainder) and not node.args[2].has(a) and _vanishes(node.args[3], a):
+        m, f, centre, step = node.args
+        return remainder(m + 1, f, centre, step) * _slope(step, a)
     if isinstance(node, sp.Function) and len(node.args) == 1:
-        inner, x = _slope(node.args[0], a), sp.Dummy("x", real=True)
-        return inner * _series_slope(node.func(x), x, _at_zero(node.args[0], a), a * inner)
-    raise _NoRule
+        inner = _slope(node.args[0], a)
+        return inner * remainder(1, node.func(X), _at_zero(node.args[0], a), a * inner)
+    raise NoRule
 
 
 def _product_slope(first: sp.Expr, rest: sp.Expr, a: sp.Symbol) -> sp.Expr:
@@ -161,20 +198,5 @@ def _power_slope(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
     if exponent == -1:
         return -_slope(base, a) * node * _at_zero(node, a)
     if not exponent.is_Number:
-        raise _NoRule
+        raise NoRule
     return _at_zero(node, a) * Expm1Over(0, a, exponent * _slope(sp.log(base), a))
-
-
-def _series_slope(function: sp.Expr, x: sp.Symbol, centre: sp.Expr, step: sp.Expr) -> sp.Expr:
-    """(f(centre + step) - f(centre))/step, by Taylor's series where the step is small."""
-    if not centre.is_number:
-        raise _NoRule
-    series, derivative = sp.S.Zero, function
-    for k in range(1, _SERIES_TERMS + 1):
-        derivative = derivative.diff(x)
-        coefficient = (derivative.xreplace({x: centre}) / sp.factorial(k)).evalf(20)
-        if not (coefficient.is_Number and coefficient.is_finite):
-            raise _NoRule
-        series += coefficient * step ** (k - 1)
-    direct = (function.xreplace({x: centre + step}) - function.xreplace({x: centre})) / step
-    return sp.Piecewise((series, step**2 < _SERIES_RADIUS**2), (direct, True))

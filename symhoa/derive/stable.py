@@ -7,18 +7,24 @@ from itertools import permutations
 import sympy as sp
 
 from symhoa.derive.bounds import Bounds
-from symhoa.derive.logarithm import expand_logarithm
+from symhoa.derive.logarithm import GAMMA_PRODUCTS, expand_logarithm
+from symhoa.derive.patches import without_patches
 from symhoa.derive.primitives import (
     Expit,
     Expm1,
+    GammaSign,
     Log1mExp,
     LogAddExp,
     LogNormCdf,
     LogRising,
+    Power,
     ScaledBesselI,
     ScaledBesselK,
+    gammainc,
+    gammaincc,
 )
 from symhoa.derive.singularities import remove_singularities
+from symhoa.errors import SpecError
 from symhoa.spec.functions import normcdf
 
 #: Functions whose values span more orders of magnitude than a float can.
@@ -26,14 +32,20 @@ _VANISHING = (sp.exp, normcdf, Expit)
 
 
 class Stabiliser:
-    """Three passes: powers to exp and log, then removable singularities, then the tails."""
+    """Three passes: powers to exp and log, then removable singularities, then the tails.
 
-    def __init__(self, parameters: Sequence[sp.Symbol], bounds: Bounds) -> None:
-        self.parameters, self.bounds = tuple(parameters), bounds
+    ``fixed`` are the symbols in which nothing is differentiated, such as constants.
+    """
+
+    def __init__(
+        self, parameters: Sequence[sp.Symbol], bounds: Bounds, fixed: Sequence[sp.Symbol] = ()
+    ) -> None:
+        self.parameters, self.bounds, self.fixed = tuple(parameters), bounds, tuple(fixed)
 
     def __call__(self, expression: sp.Basic) -> sp.Basic:
         plain = _bottom_up(expression, self._elementary)
-        return _bottom_up(remove_singularities(plain, self.parameters, self.bounds), self._tails)
+        regular = remove_singularities(plain, (*self.parameters, *self.fixed), self.bounds)
+        return _bottom_up(regular, self._tails)
 
     def log(self, expression: sp.Expr) -> sp.Expr:
         """The stable logarithm of a positive expression."""
@@ -45,13 +57,23 @@ class Stabiliser:
         if isinstance(e, sp.sign):
             return sp.Piecewise((1, e.args[0] > 0), (-1, e.args[0] < 0), (0, True))
         if isinstance(e, sp.Piecewise):
-            return self._without_patches(e)
+            # SymPy moves a power of the whole into the branches, after they have been visited.
+            branches = ((self._power(*v.args) if v.is_Pow else v, c) for v, c in e.args)
+            return without_patches(sp.Piecewise(*branches), self.parameters)
         if isinstance(e, sp.log):
             return expand_logarithm(e.args[0], self.bounds)
         if isinstance(e, sp.factorial):
             return sp.gamma(e.args[0] + 1)
         if isinstance(e, sp.binomial | sp.beta):
-            return sp.exp(expand_logarithm(e, self.bounds))
+            signed = (x for x, _ in GAMMA_PRODUCTS[e.func](*e.args) if self.bounds(x)[0] < 0)
+            return sp.Mul(sp.exp(expand_logarithm(e, self.bounds)), *map(GammaSign, signed))
+        if isinstance(e, sp.lowergamma | sp.uppergamma):
+            if e.args[0].is_nonpositive:
+                raise SpecError(
+                    f"{e.func} cannot be written as NumPy code unless its order is positive."
+                )
+            share = gammainc if isinstance(e, sp.lowergamma) else gammaincc
+            return share(*e.args) * sp.gamma(e.args[0])
         if isinstance(e, sp.cosh):
             return (sp.exp(e.args[0]) + sp.exp(-e.args[0])) / 2
         if isinstance(e, sp.erfc):
@@ -62,15 +84,6 @@ class Stabiliser:
             return ScaledBesselK(*e.args) * sp.exp(-e.args[1])
         return self._power(*e.args) if e.is_Pow else e
 
-    def _without_patches(self, e: sp.Piecewise) -> sp.Expr:
-        """Drop a branch for λ = 0: it patches a singularity, and has no derivative in λ."""
-        (special, condition), *rest = e.args
-        if isinstance(condition, sp.Eq) and rest and condition.has(*self.parameters):
-            return self._elementary(sp.Piecewise(*rest))
-        if isinstance(condition, sp.Ne) and condition.has(*self.parameters):
-            return special
-        return e
-
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if isinstance(base, sp.Piecewise) and not exponent.is_Integer:
             # A branch that is constant must not meet the infinite slope of a root at 0.
@@ -79,16 +92,24 @@ class Stabiliser:
             return sp.Piecewise((0, exponent > 0), (sp.oo, exponent < 0), (1, True))
         if exponent.is_Number:
             return base**exponent
+        if self._may_be_whole(exponent) and not self.bounds.nonnegative(base):
+            return Power(0, base, exponent)
         return sp.exp(exponent * expand_logarithm(base, self.bounds))
+
+    def _may_be_whole(self, exponent: sp.Expr) -> bool:
+        return exponent.free_symbols <= set(self.fixed) and all(
+            term.is_Symbol or term.is_Integer or term.is_Add or term.is_Mul
+            for term in sp.preorder_traversal(exponent)
+        )
 
     def _tails(self, e: sp.Basic) -> sp.Basic:
         if e.is_Add:
-            return self._pair_gammas(self._pair_logs(_complement(e)))
+            return self._pair_gammas(self._pair_logs(_normal_interval(_complement(e))))
         if isinstance(e, sp.log):
             return _absorb(self._log(e.args[0]))
-        if e.is_Pow and e.exp.is_negative and self._is_sum_of_exponentials(e.base):
+        if e.is_Pow and e.exp.is_negative and self._may_leave_range(e.base):
             return sp.exp(e.exp * self._log(e.base))
-        if e.is_Mul and any(isinstance(f, sp.exp) and f.has(LogAddExp) for f in e.args):
+        if e.is_Mul and any(isinstance(f, sp.exp) and f.has(LogAddExp, LogNormCdf) for f in e.args):
             exponentials = [f for f in e.args if isinstance(f, sp.exp)]
             exponent = _absorb(sp.Add(*(f.args[0] for f in exponentials)))
             return sp.Mul(sp.exp(exponent), *(f for f in e.args if f not in exponentials))
@@ -124,8 +145,9 @@ class Stabiliser:
         tiny = x > -sp.Rational(1, 10**8)
         return sp.Piecewise((self._log(-x) + x / 2, tiny), (Log1mExp(x), True))
 
-    def _is_sum_of_exponentials(self, e: sp.Expr) -> bool:
-        return bool(
+    def _may_leave_range(self, e: sp.Expr) -> bool:
+        """Whether a divisor can underflow or overflow, while its logarithm is at hand."""
+        return isinstance(e, normcdf) or bool(
             e.is_Add and _has_vanishing_term(e) and all(map(self.bounds.nonnegative, e.args))
         )
 
@@ -183,13 +205,19 @@ def _has_vanishing_term(e: sp.Expr) -> bool:
 
 
 def _complement(e: sp.Expr) -> sp.Expr:
-    """Rewrite 1 - exp(x), 1 - Φ(x), 1 ± erf(x) and 1 - expit(x), which cancel in a tail."""
+    """Rewrite 1 - exp(x), 1 - Φ(x), 1 ± erf(x) and their like, which cancel in a tail."""
     constant, rest = e.as_coeff_Add()
     factor, f = rest.as_coeff_Mul()
     if isinstance(f, sp.erf) and abs(factor) == abs(constant):
         return 2 * constant * normcdf(factor / constant * sp.sqrt(2) * f.args[0])
+    if isinstance(f, sp.tanh) and abs(factor) == abs(constant):
+        return 2 * constant * Expit(2 * factor / constant * f.args[0])
     if constant == 0 or factor != -constant:
         return e
+    if f.is_Pow and f.exp == 2 and isinstance(f.base, sp.tanh):
+        return 4 * constant * Expit(2 * f.base.args[0]) * Expit(-2 * f.base.args[0])
+    if isinstance(f, gammainc | gammaincc):
+        return constant * (gammaincc if isinstance(f, gammainc) else gammainc)(*f.args)
     if isinstance(f, normcdf | Expit):
         return constant * f.func(-f.args[0])
     if not isinstance(f, sp.exp):
@@ -198,6 +226,20 @@ def _complement(e: sp.Expr) -> sp.Expr:
     if isinstance(-x, LogAddExp) and 0 in (-x).args:
         return constant * sp.exp(-LogAddExp(0, -sp.Add(*(-x).args)))
     return factor * Expm1(x)
+
+
+def _normal_interval(e: sp.Expr) -> sp.Expr:
+    """Take Φ(u) - Φ(v) in the lower tail, by symmetry, since in the upper one both are near 1."""
+    if not e.is_Add or len(e.args) != 2:
+        return e
+    (c, f), (d, g) = (term.as_coeff_Mul() for term in e.args)
+    if c != -d or f.func != g.func or not isinstance(f, normcdf | sp.erf):
+        return e
+    u, v = f.args[0], g.args[0]
+    if isinstance(f, sp.erf):
+        c, u, v = 2 * c, sp.sqrt(2) * u, sp.sqrt(2) * v
+    reflected = c * (normcdf(-v) - normcdf(-u))
+    return sp.Piecewise((reflected, u + v > 1), (c * (normcdf(u) - normcdf(v)), True))
 
 
 def _absorb(e: sp.Expr) -> sp.Expr:

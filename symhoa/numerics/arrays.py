@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 
 
-def checked_theta(theta: Any, names: Sequence[str]) -> list[Any]:
-    """Split ``theta`` into one array for each parameter."""
+def checked_theta(theta: Any, names: Sequence[str], domains: Mapping[str, Any]) -> list[Any]:
+    """Split ``theta`` into one array for each parameter, with NaN outside its domain."""
     array = np.asarray(theta, dtype=float)
     if array.shape[-1:] != (len(names),):
         raise ValueError(
             f"theta has shape {array.shape}, but its last axis must have length {len(names)}, "
             f"for {', '.join(names)}."
         )
-    return list(array) if array.ndim == 1 else [array[..., j] for j in range(len(names))]
+    ends = [domains[name] for name in names]
+    if array.ndim == 1:
+        return [x if low <= x <= high else x + np.nan for x, (low, high) in zip(array, ends)]
+    low, high = np.array(ends).T
+    if (outside := (array < low) | (array > high)).any():
+        array = np.where(outside, np.nan, array)
+    return [array[..., j] for j in range(len(names))]
 
 
 def checked_columns(data: Any, names: Sequence[str], theta: Sequence[Any]) -> dict[str, Any]:

@@ -72,7 +72,9 @@ def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) 
         quotients.append(np.asarray((numerator - lower) * inverse))
     count = np.count_nonzero(near)
     # The error grows with |z|, so in a long sum the rows that are not near set it, if any are.
-    if not count or (np.size(a) == 1 and near.size - count > max(near.size // 10, 100)):
+    # That fails for a tiny a, where they may be the far nodes of a quadrature rule.
+    mostly_far = np.size(a) == 1 and near.size - count > max(near.size // 10, 100)
+    if not count or (mostly_far and np.abs(a) > 1e-3):
         return quotients
     index = np.flatnonzero(near)
     a, z = (at_index(v, near.shape, index) for v in (a, z))
@@ -102,6 +104,15 @@ def power_series(coefficients: list[float], x: Any) -> Any:
         value += coefficient
         value *= x
     return value + coefficients[0]
+
+
+def power_slopes(x: Any, exponent: Any, order: int) -> list[Any]:
+    """A power and its derivatives in x, up to ``order``."""
+    values, factor = [np.power(x, exponent + 0.0)], 1.0
+    for k in range(1, order + 1):
+        factor = factor * (exponent - k + 1)
+        values.append(zero_times(factor, np.power(x, exponent - float(k))))
+    return values
 
 
 def log_normcdf(x: Any, order: int) -> list[Any]:
@@ -139,6 +150,11 @@ def log_gamma(x: Any) -> Any:
     return tabulated(lambda values: [special.gammaln(values)], x)[0]
 
 
+def gamma_sign(x: Any) -> Any:
+    """The sign of Γ(x), and unlike SciPy's finite at the poles, where 1/Γ is 0."""
+    return np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0)
+
+
 def polygamma(k: Any, x: Any) -> Any:
     """The k-th derivative of the digamma function."""
     if np.ndim(k):
@@ -156,12 +172,12 @@ def log_rising(b: Any, d: Any, order: int) -> list[Any]:
             return values
         # Stirling's series, subtracted term by term, does not cancel as b grows.
         log = np.log1p(d / b)
-        p1, p2, p3, p4, p5 = (np.expm1(-k * log) / b**k for k in range(1, 6))
+        p1, p2, p3, p4, p5, p6 = (np.expm1(-k * log) / b**k for k in range(1, 7))
         stirling = (
             (b - 0.5) * log + d * (np.log(b + d) - 1) + p1 / 12 - p3 / 360,
             log - p1 / 2 - p2 / 12 + p4 / 120,
             p1 + p2 / 2 + p3 / 6 - p5 / 30,
-            -p2 - p3 - p4 / 2,
+            -p2 - p3 - p4 / 2 + p6 / 6,
         )
         return [np.where(b > 300, far, value) for far, value in zip(stirling, values)]
 

@@ -95,4 +95,5 @@ CONSTANTS: dict[str, sp.Expr] = {"pi": sp.pi, "π": sp.pi, "EulerGamma": sp.Eule
 FACTORIAL_LIKE = frozenset(
     {"gamma", "loggamma", "lgamma", "digamma", "trigamma", "polygamma", "factorial"}
     | {"binomial", "beta", "betainc", "lowergamma", "uppergamma"}
+    | {"besseli", "besselj", "besselk"}
 )

@@ -1,7 +1,7 @@
 """Turn the SymPy objects that a user passes into the text of a spec."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -11,6 +11,8 @@ from symhoa.errors import SpecError, quote
 from symhoa.spec.domain import Domain
 from symhoa.spec.record import NAME
 from symhoa.spec.symbolic import substitute
+
+_SPARE = {sp.pi: sp.Function("acos")(-1), sp.EulerGamma: -sp.Function("digamma")(1)}
 
 
 class _Printer(StrPrinter):
@@ -30,18 +32,20 @@ class _Printer(StrPrinter):
         return "exp(1)"
 
 
-def as_text(value: Any) -> Any:
-    """Replace each SymPy object in a value, or in a list or table of values, by its text."""
+def as_text(value: Any, declared: Collection[str] = ()) -> Any:
+    """Replace each SymPy object in a value, or in a list or table of values, by its text.
+
+    A number such as π is spelled another way if its name is among those ``declared``.
+    """
     if isinstance(value, Mapping):
-        return {as_text(key): as_text(item) for key, item in value.items()}
+        return {as_text(key): as_text(item, declared) for key, item in value.items()}
     if isinstance(value, list | tuple | sp.MatrixBase | sp.Tuple):
-        return [as_text(item) for item in value]
+        return [as_text(item, declared) for item in value]
     if not isinstance(value, sp.Basic):
         return value
     value = substitute(value, {})
-    if any(getattr(symbol, "name", "") == "pi" for symbol in value.free_symbols):
-        value = value.xreplace({sp.pi: sp.Function("acos")(-1)})
-    return _Printer().doprint(value)
+    taken = {*declared, *map(str, value.free_symbols)}
+    return _Printer().doprint(value.xreplace({c: e for c, e in _SPARE.items() if str(c) in taken}))
 
 
 def as_variables(value: Any, key: str) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Parse an expression into SymPy objects. The text is never executed."""
 
-import cmath
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,12 +9,12 @@ import sympy as sp
 
 from symhoa import limits
 from symhoa.errors import SpecError, quote, suggest
+from symhoa.spec import guards
 from symhoa.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee
 from symhoa.spec.tokens import Token, fault, tokenise
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
 _LOGIC = {"Eq": sp.Eq, "Ne": sp.Ne, "And": sp.And, "Or": sp.Or, "Not": sp.Not}
-_NUMBER_BITS = 4000
 
 
 @dataclass(frozen=True)
@@ -129,8 +128,8 @@ class _Parser:
             raise self.fault(str(error), token) from None
         except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
             raise self.fault(f"{quote(token.text)} cannot take these arguments.", token) from error
-        if isinstance(value, sp.Expr) and not _is_sound(value):
-            raise self.fault("this is too large, or is not a finite real number.", token)
+        if isinstance(value, sp.Expr) and not guards.is_sound(value):
+            raise self.fault(guards.UNSOUND, token)
         return value
 
     def disjunction(self) -> Any:
@@ -168,7 +167,9 @@ class _Parser:
         start, factors = self.token, [self.signed()]
         while operator := self.take("*", "/"):
             token, factor = self.token, self.numeric(self.signed)
-            factors.append(factor if operator == "*" else self.build(token, _power, factor, -1))
+            factors.append(
+                factor if operator == "*" else self.build(token, guards.power, factor, -1)
+            )
         if len(factors) == 1:
             return factors[0]
         return self.build(start, sp.Mul, self.as_number(factors[0], start), *factors[1:])
@@ -184,7 +185,9 @@ class _Parser:
         if not self.take("^"):
             return base
         with self.nested():
-            return self.build(start, _power, self.as_number(base, start), self.numeric(self.signed))
+            return self.build(
+                start, guards.power, self.as_number(base, start), self.numeric(self.signed)
+            )
 
     def atom(self) -> Any:
         token = self.token
@@ -227,8 +230,8 @@ class _Parser:
             wanted = callee.fewest if len(arguments) < callee.fewest else callee.most
             raise self.fault(f"{token.text} takes {wanted} here, not {len(arguments)}.", token)
         if token.text in FACTORIAL_LIKE and token.text not in self.scope.functions:
-            self.build(token, _check_factorial, *arguments)
-        self.build(token, _check_logarithms, *arguments)
+            self.build(token, guards.check_factorial, *arguments)
+        self.build(token, guards.check_logarithms, *arguments)
         return self.build(token, callee.build, *arguments)
 
     def callee(self, token: Token) -> Callee:
@@ -262,44 +265,3 @@ def _number(text: str) -> sp.Rational:
     if len(text) > 400 or abs(int(text.lower().partition("e")[2] or 0)) > 400:
         raise SpecError("this number is too large or too long.")
     return sp.Rational(text)
-
-
-def _power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
-    # SymPy would work out the power of any numeric factor exactly.
-    constant = sp.S(exponent).as_coeff_Add()[0]
-    if abs(constant) > limits.EXPONENT:
-        raise SpecError(f"the exponent is too large: the limit is {limits.EXPONENT}.")
-    _check_logarithms(sp.S(exponent))
-    if not constant.is_Integer and constant.q > limits.EXPONENT and base.is_number:
-        return sp.Pow(base.evalf(20), exponent)
-    return sp.Pow(base, exponent)
-
-
-def _check_logarithms(*arguments: sp.Expr) -> None:
-    # SymPy turns exp(n*log(9)) into 9^n.
-    for term in (term for argument in arguments for term in sp.Add.make_args(argument)):
-        factor, rest = term.as_coeff_Mul()
-        if abs(factor) > limits.EXPONENT and isinstance(rest, sp.log) and rest.is_number:
-            raise SpecError(f"a multiple of a logarithm is over the limit of {limits.EXPONENT}.")
-
-
-def _check_factorial(*arguments: sp.Expr) -> None:
-    if any(argument.is_Number and abs(argument) > limits.EXPONENT for argument in arguments):
-        raise SpecError(f"a number here is over the limit of {limits.EXPONENT}. Use a constant.")
-
-
-def _is_sound(value: sp.Expr) -> bool:
-    factor = value.as_coeff_Mul()[0]
-    if factor.is_Rational and max(abs(factor.p), factor.q).bit_length() > _NUMBER_BITS:
-        return False
-    if any(part in (sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) for part in (value, *value.args)):
-        return False
-    if not value.is_number:
-        return True
-    try:
-        number = complex(value)
-    except TypeError:  # a function that only the generated code can evaluate
-        return True
-    except (ValueError, ArithmeticError):
-        return False
-    return cmath.isfinite(number) and number.imag == 0

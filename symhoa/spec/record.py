@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 NAME = re.compile(r"[^\W\d]\w*")
 _CALL = re.compile(r"([^()]*)\(([^()]*)\)")
+_IMPORTED = ("collections", "concurrent", "itertools", "math", "numpy", "scipy", "typing")
 _VARIABLES = ("response", "parameters", "covariates")
 
 
@@ -153,6 +154,8 @@ def _model_name(name: object) -> str:
         )
     if keyword.iskeyword(name):
         raise SpecError(f"name: {quote(name)} is a Python keyword. Choose another.")
+    if name in _IMPORTED:
+        raise SpecError(f"name: {name}.py would hide a module that it imports. Choose another.")
     return name
 
 

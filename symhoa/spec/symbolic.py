@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import sympy as sp
 
 from symhoa import limits
-from symhoa.errors import SpecError, listing
+from symhoa.errors import SpecError, listing, quote
 from symhoa.spec.domain import REAL, Domain
 from symhoa.spec.functions import Callee
+from symhoa.spec.guards import rebuilt
 from symhoa.spec.parser import Scope, parse, parse_condition
 from symhoa.spec.record import Spec, split_call
 
@@ -90,7 +91,19 @@ def substitute(expression: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.
             "define: with its definitions written out, an expression is too large: the limits are "
             f"{limits.EXPRESSION_SIZE:,} terms and {limits.NESTING} levels. Simplify them."
         )
-    return expression.xreplace(values)
+
+    @cache
+    def replaced(node: sp.Basic) -> sp.Basic:
+        if node in values:
+            return values[node]
+        arguments = tuple(map(replaced, node.args))
+        return node if arguments == node.args else rebuilt(node, arguments)
+
+    try:
+        return replaced(expression)
+    except SpecError as error:
+        where = quote(str(expression))
+        raise SpecError(f"define: with its names written out, in {where} {error}") from None
 
 
 def interest_scope(names: Mapping[str, sp.Expr], interests: Mapping[str, Interest]) -> Scope:
