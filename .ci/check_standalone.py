@@ -1,0 +1,31 @@
+"""Run the generated modules named on the command line where only NumPy and SciPy are installed."""
+
+import importlib.util
+import runpy
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+
+assert not importlib.util.find_spec("symhoa") and not importlib.util.find_spec("sympy")
+
+for path in sys.argv[1:]:
+    module = SimpleNamespace(**runpy.run_path(path))
+    # These values lie inside the domains of every model that is checked here.
+    theta, rng = np.full(len(module.PARAMETERS), 0.4), np.random.default_rng(1)
+    counts = "count" in module.SPEC["response"].values()
+    data = {y: rng.poisson(2, 8) if counts else rng.random(8) for y in module.RESPONSES}
+    data |= {x: np.arange(10, 18) for x in module.COVARIATES}
+
+    loglik, score, information = module.evaluate(theta, data)
+    V, steps = module.directions(theta, data), 1e-6 * np.eye(len(theta))
+    for function, derivative, arguments in [
+        (module.loglik, score, [data]),
+        (module.score, -information, [data]),
+        (module.phi, module.phi_theta(theta, data, V), [data, V]),
+    ]:
+        change = function(theta + steps, *arguments) - function(theta - steps, *arguments)
+        assert np.allclose(change.T / 2e-6, derivative, rtol=1e-5, atol=1e-5), path
+    assert np.isfinite(module.expected_information(theta, data)).all(), path
+
+print(f"{len(sys.argv) - 1} modules run with only NumPy and SciPy")
