@@ -15,7 +15,9 @@ from symhoa.analysis.problem import Problem
 from symhoa.data.sample import Array
 from symhoa.errors import DataError, FitError, SymhoaWarning
 from symhoa.inference.answers import refitting
+from symhoa.inference.blas import one_blas_thread
 from symhoa.inference.estimate import Estimate
+from symhoa.inference.forms import needs_score_variable
 from symhoa.inference.likelihood import Likelihood
 from symhoa.numerics.blocks import in_threads, keep_freed_memory
 from symhoa.report.results import Result, Summary
@@ -27,7 +29,7 @@ T = TypeVar("T")
 R = TypeVar("R", bound=Result)
 
 #: Rows times data sets that are fitted together, and the most data sets.
-_CHUNK, _MOST_SETS = 2**19, 20_000
+_CHUNK, _QUADRATURE_CHUNK, _MOST_SETS = 2**19, 2**13, 20_000
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -55,40 +57,39 @@ class Fitted:
     _many: bool
 
     def __init__(self, problem: Problem, start: Mapping[str, float] | None = None) -> None:
-        self._problem, sample = problem, problem.sample
-        chunks = -(-sample.sets // int(np.clip(_CHUNK // sample.rows, 2, _MOST_SETS)))
-        edges = np.linspace(0, sample.sets, chunks + 1).astype(int).tolist()
-        self._spans = [slice(*pair) for pair in pairwise(edges)]
-        given = problem.start(start)
-        if sample.sets * sample.rows > 1000:
+        self._problem, self._start = problem, problem.start(start)
+        self._spans: list[slice] = []
+        self._estimates: list[Estimate] = []
+        if problem.sample.sets * problem.sample.rows > 1000:
             keep_freed_memory()
+        self._fit(by_quadrature=needs_score_variable(problem.model, problem.sample))
+        self._require(lambda found: found.supremum or found.status in ("unbounded", "boundary"))
+
+    def _fit(self, by_quadrature: bool) -> None:
+        """Fit in chunks, unless that is done. A rule for each row calls for small ones."""
+        problem, sample = self._problem, self._problem.sample
+        size = (_QUADRATURE_CHUNK if by_quadrature else _CHUNK) // sample.rows
+        chunks = -(-sample.sets // min(max(size, 1), _MOST_SETS))
+        if chunks <= len(self._spans):
+            return
 
         @np.errstate(all="ignore")
         def estimate(span: slice) -> Estimate:
-            faults = {
-                k - span.start: f
-                for k, f in problem.selection.faults.items()
-                if span.start <= k < span.stop
-            }
-            likelihood = Likelihood(
-                problem.model, sample.take(span), problem.regression.coordinates
-            )
-            return Estimate(likelihood, given, faults)
+            sets, faults = range(sample.sets)[span], problem.selection.faults
+            own = {k - span.start: fault for k, fault in faults.items() if k in sets}
+            part = Likelihood(problem.model, sample.take(span), problem.regression.coordinates)
+            return Estimate(part, self._start, own)
 
-        self._estimates: list[Estimate] = self._share(estimate, self._spans)
-        if not self._many:
-            self._require(
-                lambda diagnosis: (
-                    diagnosis.supremum or diagnosis.status in ("unbounded", "boundary")
-                )
-            )
+        edges = np.linspace(0, sample.sets, chunks + 1).astype(int).tolist()
+        spans = [slice(*pair) for pair in pairwise(edges)]
+        self._spans, self._estimates = spans, self._share(estimate, spans)
 
     def _share(self, task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        if len(items) == 1:
+        size, sample = self._problem.regression.coordinates.layout.border.size, self._problem.sample
+        tiny = sample.sets * sample.rows * size**2 < 20_000
+        if len(items) == 1 and (tiny or size > 600):
             return [task(items[0])]
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1):
+        with one_blas_thread():
             return in_threads(task, items)
 
     def _run(self, task: Callable[[Estimate, slice], T]) -> tuple[list[T], list[str]]:

@@ -51,6 +51,7 @@ class JointMethods(Fitted):
             trouble.append(
                 f"{redundant[0]} redundant constraints, which the others imply, were left out."
             )
+        trouble += [wording.THIN] * self._is_thin(joints[0])
         if self._many:
             trouble += wording.tally(np.concatenate(statuses), "tests")
         elif statuses[0][0] == answers.UNRELIABLE:
@@ -74,6 +75,12 @@ class JointMethods(Fitted):
                 warnings=tuple(trouble),
             )
         )
+
+    def _is_thin(self, joint: Joint) -> bool:
+        """Outside full families, small errors in each of d dimensions add up to about √d p/n."""
+        size, rows = self._problem.regression.coordinates.size, self._problem.sample.counts().max()
+        approximate = (np.isnan(joint.w_star) & np.isfinite(joint.directional.log_p)).any()
+        return bool(approximate and joint.df >= 10 and joint.df**0.5 * size / rows > 0.7)
 
     def _hypothesis(self, null: Any, constraints: Any, at: Any) -> tuple[Hypothesis, str]:
         formulas, equations = as_list(null), [as_expression(one) for one in as_list(constraints)]

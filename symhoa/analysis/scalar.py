@@ -177,6 +177,7 @@ class ScalarMethods(Fitted):
                 f"{option} changes only method='rstar' and 'lugannani-rice', not {method!r}. "
                 "Use one of those."
             )
+        self._fit(by_quadrature=method == "skovgaard")
         if prior is not None and continuity:
             raise SpecError("A posterior needs no continuity correction. Leave out one of them.")
         if prior is not None:

@@ -33,6 +33,11 @@ PIECES_FROM_R = (
 KINKED = "The log-density's second derivative jumps, so r* may not have its usual accuracy."
 NO_W_STAR = "Skovgaard's w* is not given: its formula holds only in a full exponential family."
 NO_DEPARTURE = "The estimate already satisfies the hypothesis, so every p-value is 1."
+THIN = (
+    "The hypothesis is large, each coefficient has few observations, and the model is not a full "
+    "exponential family. The directional test can then be far from its level. Check it with "
+    "calibrate()."
+)
 ROUGH_INTEGRAL = (
     "The directional integral could not be computed to three digits. Treat its p-value as rough."
 )
@@ -50,6 +55,11 @@ def no_answer(status: str, hypothesis: str) -> str:
         return (
             f"No parameter values were found that satisfy {hypothesis}. Check that it is "
             "possible in the model."
+        )
+    if status == answers.BROKEN_LINE:
+        return (
+            f"The tangent exponential model does not reach from the estimate to {hypothesis}, so "
+            "the directional test does not exist for these data. Use calibrate() for a bootstrap."
         )
     if status == answers.UNRELIABLE:
         return (

@@ -193,6 +193,11 @@ class _Reader:
         )
         if roles.censored is None:
             flags = (high != y) & ~(np.isnan(high) & np.isnan(y))
+            if (np.isnan(high) & flags).any() and not (high == y).any():
+                self.notes.append(
+                    "Rows with no upper bound are taken as right-censored. If they are exact, "
+                    "name the censored rows with censored= (--censored)."
+                )
         else:
             flags = self.read(roles.censored, "censored", self.table.flags)
         censored = (flags == 1) & (high != y)

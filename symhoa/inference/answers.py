@@ -21,6 +21,7 @@ T = TypeVar("T")
 NULL_BOUNDARY = "constrained boundary"
 UNATTAINABLE = "unattainable"
 UNRELIABLE = "unreliable"
+BROKEN_LINE = "broken line"
 FAILED = "failed"
 
 #: An r* that is further than this from r is flagged as unreliable.
@@ -86,5 +87,6 @@ def joint_statuses(estimate: Estimate, outcome: Array, joint: Joint) -> Array:
     status = estimate.statuses()
     lost = (status == CONVERGED) & np.isnan(joint.directional.log_p)
     status[lost] = failure(outcome[lost])
+    status[joint.broken] = BROKEN_LINE
     status[(status == CONVERGED) & (joint.directional.error > 1e-3)] = UNRELIABLE
     return status

@@ -4,13 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symhoa.data.sample import Array, batch_major, pick
+from symhoa.data.sample import Array, Sample, batch_major, pick
 from symhoa.errors import FitError
 from symhoa.inference.censoring import row_shifts, with_censoring
+from symhoa.inference.compiled import Compiled
 from symhoa.inference.distribution import expectation_rule
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.tangent import Components, SerialTangent, Tangent
 from symhoa.numerics.serial import propagated
+
+
+#: Past this many rows, the data's own covariances are as good as the model's.
+_MOST_SUMMED_ROWS = 20_000
+
+
+def needs_score_variable(model: Compiled, sample: Sample) -> bool:
+    """Whether the responses are counts for which the derivative of the mean will not do as V."""
+    module = model.module
+    return model.discrete and not (
+        module.LINEAR and module.DIRECTIONS != "none" and sample.complete
+    )
 
 
 def tangent_model(likelihood: Likelihood, u: Array) -> Tangent:
@@ -29,9 +42,11 @@ def tangent_model(likelihood: Likelihood, u: Array) -> Tangent:
             "r* needs a pivot for each response of this model. Add them to the spec, or use "
             "method='skovgaard' or method='r'."
         )
-    if model.discrete and not (model.module.LINEAR and source != "none" and sample.complete):
-        usable = sample.censoring is None and len(model.responses) == 1
-        return covariance_form(likelihood, u) if usable else _empirical(likelihood, u)
+    if needs_score_variable(model, sample):
+        summable = sample.censoring is None and len(model.responses) == 1
+        if summable and (likelihood.identical_rows or sample.rows <= _MOST_SUMMED_ROWS):
+            return covariance_form(likelihood, u)
+        return _empirical(likelihood, u)
     if model.lags and not model.discrete:
         return _serial(likelihood, u)
     return _pivotal(likelihood, u)
@@ -48,7 +63,7 @@ def covariance_form(likelihood: Likelihood, u: Array) -> Tangent:
             "Skovgaard's form needs the censoring time that each failure would have had, which "
             "the data do not give. Use method='rstar'."
         )
-    if model.module.EDGED:
+    if model.module.EDGED and not model.discrete:
         raise FitError(
             "Skovgaard's form does not exist when the support moves with the parameters, since "
             "the log-likelihood is then infinite for some responses. Use method='rstar'."

@@ -22,12 +22,16 @@ _NO_DEPARTURE = 1e-10
 
 
 class Joint(NamedTuple):
-    """For each data set. ``w_star`` is NaN where formula (13) does not hold."""
+    """For each data set. ``w_star`` is NaN where formula (13) does not hold.
+
+    A line is ``broken`` if θ̃ is not a maximum at t = 0, so that no θ(t) joins it to θ̂.
+    """
 
     df: int
     w: Array
     w_star: Array
     directional: Directional
+    broken: Array
 
 
 def skovgaard(w: Array, d: int, quadratic: Array, cross: Array, log_determinants: Array) -> Array:
@@ -43,7 +47,13 @@ def scattered(d: int, w: Array, lines: Array, w_star: Array, found: Directional)
     wholes = [np.where(w <= _NO_DEPARTURE, value, np.nan) for value in (0.0, 0.0, 0.0, np.inf)]
     for whole, part in zip(wholes, (w_star, *found[:3])):
         whole[lines] = part
-    return Joint(d, w, wholes[0], Directional(wholes[1], wholes[2], wholes[3], found.curve))
+    return Joint(
+        d,
+        w,
+        wholes[0],
+        Directional(wholes[1], wholes[2], wholes[3], found.curve),
+        np.zeros(len(w), bool),
+    )
 
 
 def departing(w: Array) -> Array:
@@ -63,10 +73,14 @@ def joint_test(estimate: Estimate, null: Null) -> Joint:
     line = _Line(estimate, null, sets)
     every = np.arange(len(sets))
     at_one = line(every, np.zeros(len(sets)), estimate.best.u[sets])
+    broken = ~line.expected.definite | np.isnan(line.nuisance(every, 0.0 * every - 1))
+    at_one.log_h[broken] = np.nan
     found = directional_pvalue(
         line, null.df, w[sets], line.u_null, at_one, estimate.likelihood.coordinates.linked
     )
-    return scattered(null.df, w, sets, line.w_star(w[sets]), found)
+    joint = scattered(null.df, w, sets, line.w_star(w[sets]), found)
+    joint.broken[sets] = broken
+    return joint
 
 
 class _Line:
@@ -88,6 +102,8 @@ class _Line:
             self.tilted(null.likelihood, null.at.u[sets], every, 0.0 * every + tau)[1:]
             for tau in (-1, 0)
         ]
+        _, _, information = self.tilted(estimate.likelihood, self.u_null, every, 0.0 * every - 1)
+        self.expected = free_step(self.layout, self.score_null, information)
         self.errors = self.layout.diagonal(estimate.best.information[sets]) ** -0.5
 
     def tilted(self, likelihood: Likelihood, u: Array, lines: Array, tau: Array) -> Sequence[Array]:
@@ -153,17 +169,9 @@ class _Line:
     def w_star(self, w: Array) -> Array:
         """At t = 0 the observed information of a full exponential family is the expected one."""
         estimate, every, zeros = self.estimate, np.arange(len(w)), np.zeros(len(w))
-        hat = estimate.anchor()
-        expected = free_step(
-            self.layout,
-            self.score_null,
-            self.tilted(estimate.likelihood, self.u_null, every, zeros - 1)[2],
-        )
-        in_phi = (
-            expected.logdet
-            - 2 * self.logdet_null
-            - (estimate.best.logdet - 2 * hat.logdet)[self.sets]
-        )
+        hat, expected = estimate.anchor(), self.expected
+        at_estimate = (estimate.best.logdet - 2 * hat.logdet)[self.sets]
+        in_phi = expected.logdet - 2 * self.logdet_null - at_estimate
         determinants = in_phi + self.nuisance(every, zeros) - self.nuisance(every, zeros - 1)
         cross = -np.vecdot(hat.phi[self.sets] - self.phi_null, self.s)
         w_star = skovgaard(w, self.null.df, expected.decrement, cross, determinants)

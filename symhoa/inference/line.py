@@ -109,13 +109,14 @@ class _March:
         before = self.level[i]
         self.accept(i[good], step[good], Nodes(*(array[good] for array in nodes)))
         left, tau = self.left(i), self.tau[i]
-        slight = self.level[i] + np.log(np.minimum(left, 1 + tau)) < self.log_tail[i] + _NEGLIGIBLE
-        faded = slight & (self.level[i] < before)
+        # The length of line over which the integrand, at this height, would add nothing.
+        harmless = np.exp(self.log_tail[i] + _NEGLIGIBLE - self.level[i])
+        faded = (np.minimum(left, 1 + tau) < harmless) & (self.level[i] < before)
         closed = left < np.where(self.doubt[i] < 1e-2, _CLOSE, _CLOSEST) * tau + 1e-100
         # A failure may have come from a poor start, so it is tried once more from close by.
-        self.retrying[i] = (
-            closed & ~faded & ~blocked & (left < self.gap[i] / 2) & (self.wall[i] < self.end[i])
-        )
+        walled = (self.wall[i] < self.end[i]) & (left < self.gap[i] / 2)
+        matters = np.minimum(self.gap[i], 1 + tau) > harmless
+        self.retrying[i] = (faded | closed) & walled & matters & ~blocked
         return i[~(faded | closed | blocked) | self.retrying[i]]
 
     def accept(self, i: Array, step: Array, nodes: Nodes) -> None:

@@ -10,6 +10,8 @@ from symhoa.inference.newton import maximise
 from symhoa.inference.solution import Outcome, Solution
 from symhoa.inference.starts import Menus, best_of, first_guess
 
+#: Close to the estimate r* divides its error by r², so it is found more exactly than the rest.
+_TOLERANCE = 1e-20
 _MOST_STARTS = 16
 #: A batch looks for other maxima where this share of the rows has a log-density that curves
 #: upwards at the first one. A single fit looks if any row has.
@@ -35,6 +37,7 @@ def climb(likelihood: Likelihood, starts: Array, sets: Array, passes: int = 300)
         likelihood.coordinates,
         starts,
         passes=passes,
+        tolerance=_TOLERANCE,
     )
 
 
@@ -64,7 +67,7 @@ def _search_widely(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     """Try many other starts where the first led nowhere."""
     for part in np.split(sets, range(32, len(sets), 32)) if len(sets) else ():
         _, points, values = Menus(likelihood, part).search(effort=4)
-        ranked = best_of(points, values, max(np.isfinite(values).sum(axis=1).max() // 4, 8))
+        ranked = best_of(points, values, max(np.isfinite(values).sum(axis=1).max(), 1))
         count = 4 if likelihood.coordinates.layout.grouped else _MOST_STARTS
         spread = np.unique(np.geomspace(1, ranked.shape[1], count).astype(int)) - 1
         try_starts(likelihood, maximum, part, ranked[:, spread])
@@ -115,7 +118,9 @@ def try_starts(likelihood: Likelihood, maximum: Maximum, sets: Array, starts: Ar
     maximum.start[sets[moved]] = starts[moved, choice[moved] - 1]
     unfinished = sets[moved & ~maximum.best.attained[sets]]
     if len(unfinished):
-        maximum.best[unfinished] = climb(likelihood, maximum.best.u[unfinished], unfinished)
+        further = climb(likelihood, maximum.best.u[unfinished], unfinished)
+        went_on = further.outcome < Outcome.UNDEFINED
+        maximum.best[unfinished[went_on]] = further[went_on]
     for j, one in enumerate(sets.tolist()):
         maximum.starts[one] = starts[j]
         if attained[j].any() and value[j].max() > runs.value[winners[j]] + 1e-3:

@@ -47,7 +47,8 @@ class _Column:
     @cached_property
     def squares(self) -> Array:
         centre = self.mean if self.regression is None else self.regression.fitted(self.values)
-        return (self.values - centre) ** 2
+        residuals = self.values - centre
+        return residuals**2 * (np.abs(residuals) > 1e-14 * np.abs(self.values))  # not mere rounding
 
     @cached_property
     def sd(self) -> Array:

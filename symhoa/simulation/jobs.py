@@ -14,6 +14,7 @@ from symhoa.inference.coordinates import Coordinates
 from symhoa.inference.covariance import Structure, correlations, fit_structure, structure_test
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.inference.estimate import Estimate
+from symhoa.inference.forms import needs_score_variable
 from symhoa.inference.joint import Joint, joint_test
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.null import Hypothesis, fit_null
@@ -52,6 +53,12 @@ class Source:
     eta: Sequence[Array]
     sampler: Sampler | None
 
+    def batch(self, elements: int, most: int, by_quadrature: bool = False) -> int:
+        """How many data sets to take together. A rule for each row calls for fewer."""
+        if by_quadrature or needs_score_variable(self.model, self.sample):
+            elements = min(elements, _ELEMENTS // 16)
+        return min(max(elements // self.sample.rows, 1), most)
+
     def draw(self, count: int, rng: np.random.Generator) -> Sample:
         return replicate(self.model, self.sample, self.eta, count, rng, self.sampler)
 
@@ -68,7 +75,7 @@ class ScalarJob:
 
     @property
     def batch(self) -> int:
-        return int(np.clip(_ELEMENTS // self.source.sample.rows, 1, 1000))
+        return self.source.batch(_ELEMENTS, 1000, "skovgaard" in self.methods)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
         return answers.refitting(self.source.estimate(count, rng), self.outcomes)
@@ -94,7 +101,7 @@ class JointJob:
 
     @property
     def batch(self) -> int:
-        return int(np.clip(_ELEMENTS // 4 // self.source.sample.rows, 1, 250))
+        return self.source.batch(_ELEMENTS // 4, 250)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
         return answers.refitting(self.source.estimate(count, rng), self.outcomes)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from symhoa.data.sample import Array
 from symhoa.inference.answers import FAILED
+from symhoa.inference.blas import one_blas_thread
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.simulation.jobs import Job, Outcomes
 
@@ -64,7 +64,7 @@ class Tally:
 def run_batch(job: Job, count: int, seed: int, number: int) -> Outcomes:
     """Each batch has its own stream, so the result does not depend on who runs which."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-    with np.errstate(all="ignore"), threadpool_limits(1):
+    with np.errstate(all="ignore"), one_blas_thread():
         return job(count, rng)
 
 
@@ -82,8 +82,6 @@ def run_study(
                 leave=False,
             )
         )
-        # This encloses the workers' own limits, which threads would restore out of turn.
-        stack.enter_context(threadpool_limits(1))
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(lambda: [future.cancel() for future in pending])

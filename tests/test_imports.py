@@ -1,0 +1,60 @@
+"""Imports flow one way, and the runtime stays free of the compiler."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "symhoa"
+
+#: Each layer may import those before it. The parts of one layer may not import one another.
+LAYERS = [
+    {"version", "errors", "stamp", "numerics", "catalogue"},
+    {"files", "limits"},
+    {"cache", "spec"},
+    {"derive", "data", "report"},
+    {"formulas", "codegen", "inference"},
+    {"loading", "simulation"},
+    {"analysis"},
+    {"model"},
+    {"__init__"},
+    {"cli"},
+    {"__main__"},
+]
+RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+RUNTIME = {"numerics", "data", "inference", "simulation", "report"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "part", sorted({path.stem for path in PACKAGE.glob("[a-z_]*")} - {"__pycache__", "py"})
+)
+def test_imports_flow_one_way(part):
+    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/*.py")]
+    names = {name for path in files for name in imports(path)}
+    inner = {[*name.split("."), ""][1] for name in names if name.split(".")[0] == "symhoa"}
+    assert {
+        other for other in inner - {part} if RANK.get(other, RANK["__init__"]) >= RANK[part]
+    } == set()
+    if part in RUNTIME:
+        assert not inner & {"derive", "formulas", "codegen"}
+        assert not any(name.startswith("sympy") for name in names)
+
+
+def test_a_catalogue_model_needs_no_compiler():
+    script = """
+import sys, symhoa
+fit = symhoa.fit("weibull", [3, 5, 8, 9, 14])
+fit.interval("quantile(0.2)"), fit.significance("k"), fit.calibrate("k", replicates=10)
+print(sorted({"sympy", "jinja2", "pandas", "matplotlib"} & set(sys.modules)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
