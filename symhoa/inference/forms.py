@@ -13,7 +13,6 @@ from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.tangent import Components, SerialTangent, Tangent
 from symhoa.numerics.serial import propagated
 
-
 #: Past this many rows, the data's own covariances are as good as the model's.
 _MOST_SUMMED_ROWS = 20_000
 

@@ -16,7 +16,7 @@ RNG = np.random.default_rng(1)
 X, GROUP = np.linspace(-1, 1, 12), np.arange(12) % 3
 
 
-@pytest.mark.filterwarnings("ignore:.*(unreliable|broken line)")
+@pytest.mark.filterwarnings("ignore:.*(unreliable|broken line|too large to trust)")
 @pytest.mark.parametrize(
     ("model", "y", "formulas", "interest", "null"),
     [

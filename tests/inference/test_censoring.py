@@ -113,7 +113,7 @@ def test_narrow_intervals_are_as_good_as_exact_values():
 
 def test_a_study_stopped_at_a_failure_against_the_exact_chi_squared():
     y = np.minimum(Y, Y[3])
-    result = symhoa.fit("exponential", {"y": y, "alive": Y > Y[3]}, censored="alive").interval("mu")
+    result = symhoa.fit("exponential", {"y": y, "alive": Y[3] < Y}, censored="alive").interval("mu")
     assert result.pieces[0] == approx(y.sum() / stats.gamma.ppf([0.975, 0.025], 4), rel=1e-3)
 
 

@@ -258,7 +258,7 @@ def test_modified_profile_of_a_vector_interest():
 
 
 def test_modified_profile_of_a_gamma_shape():
-    """For a canonical parameter it adds ½ log j_λλ, which here is -½ log β, less a φ_λ that is fixed."""
+    """For a canonical parameter it adds ½ log j_λλ, which here is -½ log β."""
 
     def modified(beta):
         return stats.gamma.logpdf(Y, beta, scale=Y.mean() / beta).sum() - np.log(beta) / 2

@@ -63,7 +63,7 @@ def test_a_fit_keeps_its_truncation():
 
 def test_a_fit_keeps_its_kind_of_censoring():
     def simulated(end):
-        data = {"y": np.minimum(BEARINGS, end), "alive": BEARINGS > end}
+        data = {"y": np.minimum(BEARINGS, end), "alive": end < BEARINGS}
         return symhoa.fit("weibull", data, censored="alive").simulate(200, seed=6)
 
     by_time, by_count = simulated(90), simulated(BEARINGS[15])
