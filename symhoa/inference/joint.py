@@ -146,7 +146,7 @@ class _Line:
             likelihood.coordinates,
             guess,
             passes=25,
-            tolerance=1e-15,
+            tolerance=1e-13,
         )
         _, phi_theta = self.tangent(at.u, self.sets[lines])
         at_null = self.value_null[lines] - tau * np.vecdot(self.phi_null[lines], s)

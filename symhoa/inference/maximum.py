@@ -97,7 +97,15 @@ def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
         points = np.concatenate(
             [menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0)).tolist()], 1
         )
-        try_starts(likelihood, maximum, sets, best_of(points, menus.values(points), _MOST_STARTS))
+        values = menus.values(points)
+        # A start that fits every row far worse only finds its way back, slowly.
+        hopeful = (
+            values
+            > maximum.best.value[sets, None] - 10 - 2 * likelihood.sample.counts()[sets, None]
+        )
+        if count := min(hopeful.sum(axis=1).max(), _MOST_STARTS):
+            points[~hopeful] = np.nan
+            try_starts(likelihood, maximum, sets, best_of(points, values, count))
 
 
 def try_starts(likelihood: Likelihood, maximum: Maximum, sets: Array, starts: Array) -> None:
