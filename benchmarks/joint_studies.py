@@ -10,6 +10,7 @@ import numpy as np
 import published
 from published import LEVELS, Published
 from rates import counted, figures, largest_gap, standard_error, statuses
+from scipy import special
 from timing import DATA, show
 
 import symhoa
@@ -78,7 +79,7 @@ def means() -> None:
 
 
 def variances() -> None:
-    for groups, size, replicates in ((3, 10, 10_000), (3, 5, 10_000), (1000, 5, 2000)):
+    for groups, size, replicates in ((3, 10, 10_000), (3, 5, 10_000), (1000, 5, 1000)):
         study = normal_groups(np.ones(groups), size, "log(sigma) ~ 1", replicates)
         report(f"Reid's slides: equal variances, {groups:,} groups of {size}", study)
 
@@ -99,29 +100,33 @@ def covariance() -> None:
         report(f"{title} 5: five blocks of ten, n = {n}", calibrated(test, seed=n), paper)
 
 
+def markov_full_likelihood(n: int, replicates: int) -> np.ndarray:
+    """The likelihood ratio's rates with n, as on the slides, where symhoa's Wishart has n - 1.
+
+    Each variable's regression on k earlier ones, against the last alone, gives a beta factor.
+    """
+    k = np.arange(2, 11)
+    factors = np.random.default_rng(1).beta((n - 1 - k) / 2, (k - 1) / 2, (replicates, len(k)))
+    p = special.chdtrc(45, -n * np.log(factors).sum(axis=1))
+    return 100 * (100 * p[:, None] <= LEVELS).mean(axis=0)
+
+
 def markov() -> None:
-    """The slides omit n, so it is taken as the one whose likelihood ratio row is nearest."""
+    """The slides omit n. The first table shows that 50 gives their likelihood ratio row."""
+    title, n = "Reid's slides: covariance selection", 50
+    sizes = (40, 48, 50, 52, 60)
+    show(
+        f"{title}, the full likelihood ratio; 100,000 replicates",
+        ["nominal %", *map(str, LEVELS)],
+        [
+            *([f"n = {size}", *figures(markov_full_likelihood(size, 100_000))] for size in sizes),
+            ["published", *figures(published.MARKOV.likelihood_ratio)],
+        ],
+    )
     matrix = 0.5 ** np.abs(np.subtract.outer(np.arange(11), np.arange(11)))
     zeros = [(i, j) for i, j in combinations(range(11), 2) if j > i + 1]
-    studies = {
-        n: calibrated(
-            symhoa.covariance_test(covariance=matrix, n=n, zeros=zeros, scale="precision")
-        )
-        for n in (20, 25, 30, 35, 40, 50, 60)
-    }
-    target = published.MARKOV.likelihood_ratio
-    gaps = {
-        n: largest_gap(study.rates["likelihood ratio"], target, study.replicates, inf)
-        for n, study in studies.items()
-    }
-    title = "Reid's slides: covariance selection"
-    show(
-        f"{title}, the likelihood ratio's largest gap by n",
-        ["n", *map(str, gaps)],
-        [["gap, s.e.", *gaps.values()]],
-    )
-    n = min(gaps, key=lambda n: float(gaps[n]))
-    report(f"{title}, n = {n}", studies[n], published.MARKOV)
+    test = symhoa.covariance_test(covariance=matrix, n=n, zeros=zeros, scale="precision")
+    report(f"{title}, n = {n}", calibrated(test), published.MARKOV)
 
 
 def contingency() -> None:

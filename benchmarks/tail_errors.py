@@ -1,6 +1,7 @@
 """How often nominal 95% intervals miss the truth on each side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,16 @@ import symhoa
 
 REPLICATES = 10_000
 METHODS = {"wald": "Wald", "r": "r", "rstar": "r*"}
+MIXTURE = str(Path(__file__).with_name("mixture.toml"))
+#: Irregular likelihoods are slow to follow, so these models' hard cases get fewer samples.
+SLOW = {
+    "ar1": 2000,
+    "cauchy": 2000,
+    "gev": 500,
+    "gpd": 1000,
+    "negative_binomial": 2000,
+    MIXTURE: 200,
+}
 
 HARD = [
     ("ar1", Setting({"alpha": 0, "rho": 0.9, "sigma": 1}, 15, "rho")),
@@ -27,6 +38,7 @@ HARD = [
     ("binomial", Setting({"p": 0.1}, 2, "p")),
     ("negative_binomial", Setting({"mu": 2, "size": 5}, 10, "size")),
     ("normal", Setting({"mu": 1, "sigma": 2}, 2, "mu")),
+    (MIXTURE, Setting({"share": 0.3, "mu": 1.5}, 20, "mu")),
 ]
 
 
@@ -52,25 +64,22 @@ def columns(methods: Sequence[str]) -> list[str]:
     return [*names, f"no interval: {' / '.join(names)}", "r* flagged"]
 
 
-def _row(name: str, setting: Setting) -> list[str]:
+def _row(name: str, setting: Setting, replicates: int) -> list[str]:
     parameters, n, interest = setting
-    fits = symhoa.fit_many(name, simulated(name, n, REPLICATES, parameters=parameters))
+    fits = symhoa.fit_many(name, simulated(name, n, replicates, parameters=parameters))
     truth = ", ".join(f"{key} {value:g}" for key, value in parameters.items())
     errors = tail_errors(fits, interest, true_value(name, setting), list(METHODS))
-    return [name, truth, str(n), interest, *errors]
+    return [Path(name).stem, truth, str(n), interest, f"{replicates:,}", *errors]
 
 
-def _table(title: str, cases: Sequence[tuple[str, Setting]]) -> None:
-    show(
-        f"{title}: % of 95% intervals above / below the truth; {REPLICATES:,} samples",
-        ["model", "truth", "n", "interest", *columns(list(METHODS))],
-        (_row(*case) for case in cases),
-    )
+def _table(title: str, rows: Iterable[list[str]]) -> None:
+    header = ["model", "truth", "n", "interest", "samples", *columns(list(METHODS))]
+    show(f"{title}: % of 95% intervals above / below the truth", header, rows)
 
 
 def coverage() -> None:
-    _table("The catalogue", list(SETTINGS.items()))
+    _table("The catalogue", (_row(*case, REPLICATES) for case in SETTINGS.items()))
 
 
 def hard() -> None:
-    _table("Hard cases", HARD)
+    _table("Hard cases", (_row(*case, SLOW.get(case[0], REPLICATES)) for case in HARD))
