@@ -1,7 +1,5 @@
 """What is left of a function after the first terms of its Taylor series, over the next power."""
 
-from functools import lru_cache
-
 import numpy as np
 import sympy as sp
 
@@ -31,12 +29,14 @@ class Remainder(sp.Function):
 
 
 def remainder(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> sp.Expr:
-    """A `Remainder`, or `NoRule` if it could not be written out later."""
-    written_out(sp.S(m), f, sp.S(c), s)
+    """A `Remainder`, or `NoRule` if the distance from c to a singularity of f is unknown."""
+    if not (sp.S(c).is_number or isinstance(f, _POLE_AT_ZERO + _ANALYTIC)):
+        raise NoRule
+    if any(term.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for term in _coefficients(f, c, m + 2)):
+        raise NoRule
     return Remainder(m, f, c, s)
 
 
-@lru_cache(maxsize=256)
 def written_out(m: sp.Integer, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> sp.Expr:
     """A remainder in floating point, which cancels as written where the step s is small."""
     near, radius = _series(m, f, c, s) if c.is_number else _integral(m, f, c, s)
@@ -48,8 +48,10 @@ def written_out(m: sp.Integer, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> sp.Expr:
 def _coefficients(f: sp.Expr, c: sp.Expr, count: int) -> list[sp.Expr]:
     derivatives = [f]
     while len(derivatives) < count:
-        derivatives.append(derivatives[-1].diff(X))
-    return [d.xreplace({X: c}) / sp.factorial(k) for k, d in enumerate(derivatives)]
+        derivatives.append(sp.expand_mul(derivatives[-1].diff(X)))
+    if derivatives[-1].has(sp.Derivative):  # as of a floor
+        raise NoRule
+    return [d.xreplace({X: sp.S(c)}) / sp.factorial(k) for k, d in enumerate(derivatives)]
 
 
 def _series(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -64,8 +66,6 @@ def _series(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> tuple[sp.Expr, sp.Exp
 
 def _integral(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Gauss's rule for the integral form, which stays short where c is not a number."""
-    if not isinstance(f, _POLE_AT_ZERO + _ANALYTIC):
-        raise NoRule
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     derivative = f.diff(X, m) / sp.factorial(m - 1)
     # Rounded, so that the generated code does not depend on the last bit of an eigenvalue.

@@ -24,6 +24,7 @@ def remove_singularities(
     expression: sp.Expr, parameters: Sequence[sp.Symbol], bounds: Bounds
 ) -> sp.Expr:
     """Rewrite an expression whose powers are already in terms of exp and log."""
+    original = expression
     for base in _denominators(expression):
         if not base.has(*parameters):
             continue
@@ -35,7 +36,10 @@ def remove_singularities(
     for base in _denominators(expression):
         if not base.is_Symbol and bounds.straddles_zero(base):
             expression = _remove_hidden(expression, base, parameters, bounds)
-    return expression.replace(Remainder, written_out)
+    try:
+        return expression.replace(Remainder, written_out)
+    except NoRule:
+        return original
 
 
 def _denominators(expression: sp.Expr) -> list[sp.Expr]:

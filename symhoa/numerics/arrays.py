@@ -18,10 +18,11 @@ def checked_theta(theta: Any, names: Sequence[str], domains: Mapping[str, Any]) 
     ends = [domains[name] for name in names]
     if array.ndim == 1:
         return [x if low <= x <= high else x + np.nan for x, (low, high) in zip(array, ends)]
-    low, high = np.array(ends).T
-    if (outside := (array < low) | (array > high)).any():
-        array = np.where(outside, np.nan, array)
-    return [array[..., j] for j in range(len(names))]
+    values = [array[..., j] for j in range(len(names))]
+    for j, (x, (low, high)) in enumerate(zip(values, ends)):
+        if (low > -math.inf and (x < low).any()) or (high < math.inf and (x > high).any()):
+            values[j] = np.where((x < low) | (x > high), np.nan, x)
+    return values
 
 
 def checked_columns(data: Any, names: Sequence[str], theta: Sequence[Any]) -> dict[str, Any]:
