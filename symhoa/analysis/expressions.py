@@ -17,21 +17,19 @@ from symhoa.inference.constraint import Function, Generated, Quantity
 from symhoa.inference.predictor import LINE, Ends
 from symhoa.loading import load_expressions
 from symhoa.spec.domain import Domain
-from symhoa.spec.record import normal_text, split_call
+from symhoa.spec.record import Spec, normal_text, split_call
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def as_expression(value: Any) -> str:
+def as_expression(value: Any, spec: Spec) -> str:
     """The text of a string or of a SymPy object."""
     if not isinstance(value, str | int | float):
         from symhoa.spec.objects import as_text
 
-        value = as_text(value)
+        value = as_text(value, [*spec.parameters, *spec.covariates, *spec.constants, *spec.define])
     if not isinstance(value, str | int | float):
-        raise SpecError(
-            f"{quote(value)} is not an expression. Give a string or a SymPy expression."
-        )
+        raise SpecError(f"{quote(value)} is not an expression. Give a string or a SymPy one.")
     return normal_text(str(value))
 
 

@@ -83,7 +83,10 @@ class JointMethods(Fitted):
         return bool(approximate and joint.df >= 10 and joint.df**0.5 * size / rows > 0.7)
 
     def _hypothesis(self, null: Any, constraints: Any, at: Any) -> tuple[Hypothesis, str]:
-        formulas, equations = as_list(null), [as_expression(one) for one in as_list(constraints)]
+        formulas, equations = (
+            as_list(null),
+            [as_expression(one, self._problem.model.spec) for one in as_list(constraints)],
+        )
         if not formulas and not equations:
             raise SpecError("State a hypothesis: null=[formulas], or constraints=[equations].")
         with np.errstate(all="ignore"):

@@ -169,7 +169,10 @@ class ScalarMethods(Fitted):
         self, interest: Any, method: str, at: Any, prior: Any, continuity: bool | float = False
     ) -> tuple[Question, dict[str, Any]]:
         """The question for the inference, and the fields that describe it in a result."""
-        vocabulary, text = Vocabulary(self._problem, at), as_expression(interest)
+        vocabulary, text = (
+            Vocabulary(self._problem, at),
+            as_expression(interest, self._problem.model.spec),
+        )
         question = Question(vocabulary.interest(text), check_method(method))
         if (prior is not None or continuity) and method not in ("rstar", "lugannani-rice"):
             option = "A continuity correction" if continuity else "A prior"
@@ -181,7 +184,7 @@ class ScalarMethods(Fitted):
         if prior is not None and continuity:
             raise SpecError("A posterior needs no continuity correction. Leave out one of them.")
         if prior is not None:
-            prior = as_expression(prior)
+            prior = as_expression(prior, self._problem.model.spec)
             question = replace(question, log_prior=vocabulary.prior(prior))
         if continuity:
             question = replace(

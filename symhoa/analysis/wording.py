@@ -48,8 +48,8 @@ def no_answer(status: str, hypothesis: str) -> str:
     """Why a regular fit gave no statistic for a hypothesis."""
     if status == answers.NULL_BOUNDARY:
         return (
-            f"Under {hypothesis} the maximum is on a boundary or at infinity, where higher-order "
-            "approximations do not exist. Use the likelihood ratio (method='r')."
+            f"Under {hypothesis} the likelihood rises towards a boundary or infinity, where "
+            "higher-order approximations do not exist. If it stays bounded, method='r' answers."
         )
     if status == answers.UNATTAINABLE:
         return (

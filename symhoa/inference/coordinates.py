@@ -45,6 +45,9 @@ class Coordinates:
         self.plain = all(one.basis is None for one in predictors)
         #: Coordinates on a log or logit scale, where 1 is a natural unit.
         self.linked = np.array([one.link != LINE for one in predictors for _ in one.names], bool)
+        bare = [one.basis is None for one in predictors for _ in one.names]
+        #: Those of them that are a parameter without a formula.
+        self.bare_linked = self.linked & np.array(bare, bool)
         self.upper = list(combinations_with_replacement(range(k), 2))
         places = [self.upper.index((min(a, c), max(a, c))) for a in range(k) for c in range(k)]
         self._square = 1 + k + np.array(places)

@@ -1,6 +1,8 @@
 """Maxima under a constraint ψ(θ) = ψ₀, reached by continuation from the estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,10 @@ from symhoa.inference.estimate import Estimate
 from symhoa.inference.likelihood import Likelihood
 from symhoa.inference.newton import TOLERANCE, maximise
 from symhoa.inference.solution import Solution
+from symhoa.inference.starts import best_of
 from symhoa.inference.step import Position, constrained_step
 
-_PASSES = 100
+_PASSES = 200
 
 
 @dataclass
@@ -23,8 +26,8 @@ class Points:
     x: Array
     at: Solution
 
-    def __getitem__(self, index: object) -> "Points":
-        return Points(self.sets[index], self.x[index], self.at[index])  # type: ignore[call-overload]
+    def __getitem__(self, index: Any) -> "Points":
+        return Points(self.sets[index], self.x[index], self.at[index])
 
     def __setitem__(self, index: Array, other: "Points") -> None:
         self.x[index], self.at[index] = other.x, other.at
@@ -63,25 +66,51 @@ class Profile:
         self, near: Points, x: Array, start: Array | None = None, tolerance: float = TOLERANCE
     ) -> Points:
         """One solve at x, by default from a step along the tangent at ``near``."""
-        sets, likelihood = near.sets, self.likelihood
         regular = None
         if start is None:
             regular = near.at.converged
             start = near.at.u + near.at.tangent * (x - near.x) if x.shape[1] == 1 else near.at.u
-        at = maximise(
-            lambda u, active: likelihood(u, sets[active]),
-            likelihood.coordinates,
-            start,
-            self.constraint,
-            x,
-            near.at.scale,
-            _PASSES,
-            tolerance,
-            regular,
-        )
-        if likelihood is self.estimate.likelihood:
-            self.estimate.check_height(sets, at, at.u)
-        return Points(sets, x.copy(), at)
+            if not regular.all():
+                start = self._off_the_edge(near, start)
+            if self.likelihood.model.module.EDGED:
+                start = self._within_support(near, x, start)
+        at = self._maximise(near, x, start, _PASSES, tolerance, regular)
+        if self.likelihood is self.estimate.likelihood:
+            self.estimate.check_height(near.sets, at, at.u)
+        return Points(near.sets, x.copy(), at)
+
+    def _maximise(self, near: Points, x: Array, start: Array, *options: Any) -> Solution:
+        def objective(u: Array, active: Array) -> Sequence[Array]:
+            return self.likelihood(u, near.sets[active])
+
+        coordinates = self.likelihood.coordinates
+        return maximise(objective, coordinates, start, self.constraint, x, near.at.scale, *options)
+
+    def _off_the_edge(self, near: Points, start: Array) -> Array:
+        """Back away from an edge of the domain, since on it Newton's method cannot turn."""
+        if self.likelihood is not self.estimate.likelihood:
+            return start
+        home, first = self.estimate.maximum.start[near.sets], self.constraint.functions[0]
+        stuck = self.likelihood.coordinates.bare_linked & (np.abs(near.at.u - home) > 10)
+        stuck &= ~near.at.converged[:, None]
+        if first.linear:
+            stuck[:, first.columns] = False
+        inside = np.where(stuck, np.clip(near.at.u, home - 2, home + 2), near.at.u)
+        return np.where(stuck.any(axis=1, keepdims=True), inside, start)
+
+    def _within_support(self, near: Points, x: Array, start: Array) -> Array:
+        """Where a start leaves data outside the support, a wider scale usually takes them in."""
+        lost = np.flatnonzero(~np.isfinite(self._maximise(near, x, start, 0).value))
+        units = np.eye(start.shape[1])[self.likelihood.coordinates.bare_linked]
+        if not len(lost) or not len(units):
+            return start
+        moves = np.concatenate([size * units for size in (0.1, 0.5, 2, -0.1, -0.5)])
+        points, owner = start[lost, None] + moves, lost.repeat(len(moves))
+        tried = self._maximise(near[owner], x[owner], points.reshape(len(owner), -1), 0)
+        values = np.where(np.isfinite(tried.value), tried.value, -np.inf).reshape(len(lost), -1)
+        start = start.copy()
+        start[lost] = best_of(points, values)[:, 0]
+        return start
 
     def reach(self, near: Points, x: Array) -> Points:
         """Solve at x, in shorter stages where one attempt fails. The others keep that failure."""
@@ -148,6 +177,5 @@ class Profile:
             errors = np.abs(coordinates.layout.diagonal(at.information)) ** -0.5
             axes = (self.constraint.columns[:4, None] == np.arange(coordinates.size)) * errors
             starts += [at.u + size * axes for size in (-10, -2, 2, 10)]
-            # A wider scale brings the data back inside a support that moves.
             starts += [at.u + 2 * np.eye(coordinates.size)[coordinates.linked][:4]]
-        return np.concatenate([at.u, *starts])
+        return np.concatenate([self._off_the_edge(self.origin[[one]], at.u), *starts])

@@ -72,7 +72,7 @@ class _Walk:
         self.radius = np.full(n, max(z, 1.0))
         #: How much r changed over the last long step.
         self.change = np.full(n, np.inf)
-        self.seen, self.rescues = np.zeros(n, dtype=bool), np.zeros(n)
+        self.seen, self.rescues, self.setbacks = np.zeros(n, bool), np.zeros(n), np.zeros(n)
 
     def restart(self, index: Array, points: Points) -> None:
         self.points[index] = points
@@ -125,7 +125,8 @@ class _Walk:
         excess, step = sign * statistic - self.z, t - self.t[i]
         rise, change = excess - self.excess[i], sign * (pivots.r - self.pivots.r[i])
         slope = sign * stride * trial.at.multiplier[:, 0] / pivots.r + seen * (rise - change) / step
-        slope = np.where(np.abs(pivots.r) > 1e-3, slope, rise / step)
+        # On an edge the multiplier is mostly rounding error.
+        slope = np.where((np.abs(pivots.r) > 1e-3) & trial.at.converged, slope, rise / step)
         self.points[i], self.t[i], self.seen[i] = trial, t, True
         self.excess[i], self.slope[i] = excess, slope
         for stored, new in zip(self.pivots, pivots):
@@ -158,6 +159,7 @@ class _Walk:
 
     def retreat(self, i: Array, t: Array, outcome: Array) -> Array:
         """Shorten the steps that failed, and say which walks can go no further."""
+        self.setbacks[i] += 1
         self.radius[i], here = np.abs(t - self.t[i]) / 4, self.points[i]
         # Far out the arithmetic gives way, by when r has levelled off well short of z.
         level = (self.change[i] < 1e-3 * np.minimum(-self.excess[i], 1)) & (self.t[i] > 20)
@@ -168,12 +170,14 @@ class _Walk:
         origin = self.scalar.profile.origin.at.tangent[here.sets]
         steep = np.abs(here.at.tangent).max(axis=1) > 100 * np.abs(origin).max(axis=1)
         blocked = outcome == Outcome.INFEASIBLE
-        causes = [level, blocked & steep, outcome <= Outcome.FLAT]
+        bounded = outcome <= Outcome.FLAT
+        if self.scalar.estimate.likelihood.model.module.EDGED:
+            bounded |= outcome == Outcome.STALLED
+        causes = [level, blocked & steep, bounded]
         self.end[i] = np.select(causes, [End.OPEN, End.EDGE, End.BOUNDARY], End.FAILED)
         self.x[i] = here.x[:, 0]
-        return level | ~(
-            self.radius[i] > np.where(blocked, 1e-8, 1e-3) * (1e-3 + np.abs(self.t[i]))
-        )
+        finest = np.where(blocked, 1e-8, 1e-3) * (1e-3 + np.abs(self.t[i]))
+        return level | ~(self.radius[i] > finest) | (self.setbacks[i] > np.where(blocked, 60, 15))
 
 
 def _unit(scalar: Scalar, start: Points) -> Array:

@@ -27,16 +27,37 @@ def count_reach(density: Density, y: Any, side: int) -> Any:
     return np.minimum(reach, y) if side < 0 else reach
 
 
-def count_rule(density: Density, most: float = 1024) -> tuple[Any, Any]:
-    """Counts that cover each row's distribution, and the logs of their weights."""
-    y = density.row[density.response]
-    low, high = y - count_reach(density, y, -1), y + count_reach(density, y, 1)
-    # A wide distribution that is clear of 0 is smooth, so every so many counts sum it as well.
-    stride = np.where(low > 0, np.maximum(np.ceil((high - low) / most), 1), 1.0)
-    length = np.nanmax((high - low) / stride, initial=0) + 1
-    if not length * len(y) < 5e7:
-        raise ValueError("The counts spread too widely to be summed. Give the spec a mean.")
-    return low + stride * np.arange(length), np.log(stride)
+def count_range(density: Density) -> tuple[Any, Any]:
+    """The least and the greatest count that matter in each row's distribution."""
+    y, steps = density.row[density.response], np.r_[0.0, 2.0 ** np.arange(44)]
+    for _ in range(20):  # the row's own count may lie far from the mode
+        counts = np.maximum(y + np.r_[steps, -steps], 0)
+        mass = density(counts)[0]
+        if not np.any(mass.max(axis=-1) > mass[:, 0] + 5):
+            break
+        y = np.take_along_axis(counts, mass.argmax(axis=-1, keepdims=True), -1)
+    return y - count_reach(density, y, -1), y + count_reach(density, y, 1)
+
+
+def count_rule(density: Density) -> tuple[Any, Any]:
+    """Nodes that sum over each row's distribution, and the logs of their weights.
+
+    Away from 0 a wide distribution is smooth, so there the sum equals an integral, which is
+    taken on a log scale. A normal ramp hands over to it from the first counts.
+    """
+    low, high = count_range(density)
+    first, count = 64, 160
+    wide = high - low >= first + count
+    counts = low + np.arange(first + count if wide.any() else np.nanmax(high - low, initial=0) + 1)
+    if not wide.any():
+        return counts, 0 * low
+    start = np.maximum(low, 4)
+    step = np.log(np.minimum(high, 1e15) / start) / (count - 1)
+    spaced = start * np.exp(step * np.arange(count))
+    nodes = np.concatenate([np.arange(first) + 0 * low, spaced], axis=-1)
+    log_weight = special.log_ndtr((nodes - first / 2) / 4 * np.repeat([-1, 1], [first, count]))
+    log_weight[:, first:] += np.log(spaced * step)
+    return np.where(wide, nodes, counts), np.where(wide, log_weight, 0.0)
 
 
 def mean_shifts(density: Density) -> Any:

@@ -4,10 +4,11 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.errors import FitError
-from symhoa.numerics.expectation import at_points, count_rule, line_grid, located, median_of
+from symhoa.numerics.expectation import at_points, count_range, line_grid, located, median_of
 from symhoa.numerics.quadrature import Density, shares
 
 _FINE = 64
+_MOST_COUNTS = 50_000_000
 _ROWS_AT_ONCE = 256
 
 
@@ -36,10 +37,10 @@ def _cell(cumulative: Array, row: Array, p: Array) -> Array:
 
 
 def _count_quantiles(density: Density, row: Array, p: Array) -> Array:
-    try:
-        counts, _ = count_rule(density, np.inf)
-    except ValueError as error:
-        raise FitError("The counts spread too widely to be simulated. Give a sampler.") from error
+    low, high = count_range(density)
+    if not (length := np.max(high - low) + 1) * len(low) < _MOST_COUNTS:
+        raise FitError("The counts spread too widely to be simulated. Give a sampler.")
+    counts = low + np.arange(length)
     cumulative = shares(density(counts), 0.0)[1].cumsum(axis=-1)
     return counts[row, _cell(cumulative / cumulative[:, -1:], row, p)]
 

@@ -227,3 +227,16 @@ def test_nonlinear_curves_need_no_starting_values(across, up):
 def test_lost_digits_are_reported():
     with pytest.warns(symhoa.SymhoaWarning, match="Rounding error"):
         symhoa.fit("ar1", BEARINGS[np.arange(23) * 7 % 23] + 3e7)
+
+
+def test_r_follows_a_constrained_maximum_along_the_boundary():
+    """At xi = -1 the GEV is an exponential turned round, whose profile has a closed form."""
+    y = np.array([1.0, 2.2, 3.1, 3.6, 4.2, 4.5, 4.7, 4.8, 4.85])
+
+    def profile(mu):
+        sigma = max(y.max() - mu, mu - y.mean())
+        return -9 * (np.log(sigma) + 1 - (y.mean() - mu) / sigma)
+
+    fit = symhoa.fit("gev", y)
+    assert fit.status == "boundary" and fit.loglik == approx(profile(y.mean()))
+    assert profile(fit.interval("mu", method="r").upper) == approx(fit.loglik - HALF)

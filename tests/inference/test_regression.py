@@ -297,3 +297,11 @@ def test_a_gap_in_a_series_is_not_closed_up():
         fit = symhoa.fit("ar1", y)
     pairs = np.c_[y[:-1], y[1:]]
     assert fit.estimates["rho"] == approx(np.polyfit(*pairs[~np.isnan(pairs).any(axis=1)].T, 1)[0])
+
+
+@pytest.mark.parametrize(("mean", "size"), [(300, 0.3), (1e6, 0.5), (1e6, 80)])
+def test_widely_spread_counts_are_summed_accurately(mean, size):
+    y = np.random.default_rng(10).negative_binomial(size, size / (size + mean), 30)
+    fit = symhoa.fit("negative_binomial", y)
+    mu, size = fit.estimates.values()
+    assert fit.expected_information()[0, 0] == approx(30 / (mu + mu**2 / size), rel=1e-7)
