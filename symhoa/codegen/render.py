@@ -68,13 +68,13 @@ def _string(text: str) -> str:
 
 
 def listed(items: Sequence[str], opening: str, closing: str, indent: int = 4) -> str:
-    """Items between brackets: on one line if they fit, and otherwise one to a line."""
+    """Items between brackets: on one line if they fit, and otherwise one or a few to a line."""
     line = f"{opening}{', '.join(items)}{closing}"
     if len(line) + indent + 16 <= _WIDTH and "\n" not in line:
         return line
     margin = " " * indent
     if max(map(len, items)) < 10:
-        items = [line.rstrip(",") for line in textwrap.wrap(", ".join(items), 80)]
+        items = [", ".join(items[start : start + 8]) for start in range(0, len(items), 8)]
     return opening + "".join(f"\n{margin}    {item}," for item in items) + f"\n{margin}{closing}"
 
 
