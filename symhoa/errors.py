@@ -55,5 +55,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise SymhoaError(
             f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
-            f"Install symhoa with its {extra!r} extra: pip install 'symhoa[{extra}]'."
+            f"Install the extra symhoa[{extra}]: in symhoa's folder, pip install '.[{extra}]'."
         ) from error

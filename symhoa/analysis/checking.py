@@ -92,6 +92,13 @@ def contradictions(model: Compiled) -> tuple[str, ...]:
     try:
         trials = _Trials(model, 10)
         findings = list(_agreements(trials)) if trials.count else []
+        if trials.count and not findings and len(model.responses) == 1:
+            # A constant may be left out, but not a factor that involves the parameters.
+            _, _, share, scores = _rule(trials)
+            scores = scores[: len(trials.eta)]
+            drift = (np.vecdot(scores, share) / np.sqrt(np.vecdot(scores**2, share) + 1e-12)).T
+            problem = "The density's total changes with the parameters. Check its constant."
+            findings = [trials.verdict("", drift, 1e-3, problem)]
     except ValueError:
         return ()
     return tuple(

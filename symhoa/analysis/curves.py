@@ -12,6 +12,7 @@ from symhoa.analysis.options import as_list
 from symhoa.analysis.scalar import ScalarMethods
 from symhoa.data.sample import Array, Limits
 from symhoa.errors import FitError, SpecError
+from symhoa.inference.confidence import median_unbiased
 from symhoa.inference.constraint import Constraint
 from symhoa.inference.estimate import Estimate
 from symhoa.inference.modified import modified_maximum, modified_profile
@@ -36,26 +37,23 @@ class CurveMethods(ScalarMethods):
         """
         question, about = self._question(interest, "rstar", at, prior)
 
-        def task(estimate: Estimate, _: slice) -> tuple[Scalar, Array, Pivots]:
+        def task(estimate: Estimate, _: slice) -> tuple[Scalar, Array, Pivots, float]:
             scalar = self._scalar(estimate, question, about)
             psi = (
                 _grid(scalar, 101)
                 if values is None
                 else self._values(values, question, about, None)
             )
-            return (
-                scalar,
-                psi,
-                scalar.pivots(scalar.solve(np.zeros(len(psi), dtype=int), psi), True),
-            )
+            pivots = scalar.pivots(scalar.solve(np.zeros(len(psi), dtype=int), psi), True)
+            return scalar, psi, pivots, median_unbiased(scalar, estimate.sets).item()
 
-        ((scalar, psi, pivots),), trouble = self._run(task)
+        ((scalar, psi, pivots, median),), trouble = self._run(task)
         if missing := int(np.isnan(pivots.rstar).sum()):
             trouble.append(
                 f"r* is undefined at {missing} of the values, where the constrained maximum is "
                 "not regular."
             )
-        trouble += wording.doubts(Pivots(*(a[np.abs(pivots.rstar) < 2] for a in pivots)))
+        trouble += wording.doubts(pivots.at(np.abs(pivots.rstar) < 2))
         with np.errstate(all="ignore"):
             wald, q = (scalar.psi_hat - psi) / scalar.standard_error, pivots.q
             statistics = {
@@ -74,6 +72,9 @@ class CurveMethods(ScalarMethods):
                 r=pivots.r,
                 q=q,
                 rstar=pivots.rstar,
+                nuisance_correction=pivots.nuisance,
+                information_correction=pivots.information,
+                median_unbiased=median,
                 pvalue=pvalues["rstar"],
                 pvalues=pvalues,
                 warnings=tuple(trouble),

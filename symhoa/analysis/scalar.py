@@ -8,14 +8,14 @@ from scipy import special
 
 from symhoa.analysis import wording
 from symhoa.analysis.expressions import Vocabulary, as_expression, shown_at
-from symhoa.analysis.fitted import Fitted, announced
+from symhoa.analysis.fitted import Fitted, announced, warn
 from symhoa.data.sample import Array
 from symhoa.data.selection import finite_number
 from symhoa.errors import FitError, SpecError, quote, suggest
 from symhoa.inference import answers
-from symhoa.inference.confidence import ConfidenceSets, confidence_sets
+from symhoa.inference.confidence import ConfidenceSets, confidence_sets, median_unbiased
 from symhoa.inference.estimate import Estimate
-from symhoa.inference.pivots import HIGHER_ORDER, METHODS, Pivots, Question, Scalar
+from symhoa.inference.pivots import HIGHER_ORDER, METHODS, Question, Scalar
 from symhoa.inference.walk import End
 from symhoa.report.results import Interval, Test
 
@@ -155,6 +155,8 @@ class ScalarMethods(Fitted):
                 **about,
                 **self._estimated(scalars),
                 **pivots,
+                nuisance_correction=self._value([one.pivots.nuisance for one in found]),
+                information_correction=self._value([one.pivots.information for one in found]),
                 method=method,
                 value=values if np.ndim(value) else float(values[0]),
                 alternative=alternative,
@@ -164,6 +166,38 @@ class ScalarMethods(Fitted):
                 warnings=(*trouble, *self._caveats(method)),
             )
         )
+
+    def median_unbiased(
+        self,
+        interest: Any,
+        method: str = "rstar",
+        at: dict[str, Any] | None = None,
+        prior: Any = None,
+    ) -> Any:
+        """The value at which r* is 0, which is as likely to be too high as too low.
+
+        With a prior it is the posterior median. The arguments are those of `interval`.
+        """
+        question, about = self._question(interest, method, at, prior)
+
+        def task(estimate: Estimate, _: slice) -> Array:
+            scalar, values = (
+                self._scalar(estimate, question, about),
+                np.full(len(estimate.sets), np.nan),
+            )
+            if method not in HIGHER_ORDER:
+                return scalar.reported_estimate()
+            values[estimate.regular] = median_unbiased(scalar, estimate.sets[estimate.regular])
+            return values
+
+        parts, trouble = self._run(task)
+        warn([*trouble, *self._caveats(method)])
+        if not self._many and np.isnan(parts[0][0]):
+            raise FitError(
+                f"No value of {about['interest']} was found at which r* is 0. Plot its "
+                "significance function to see why."
+            )
+        return self._value(parts)
 
     def _question(
         self, interest: Any, method: str, at: Any, prior: Any, continuity: bool | float = False
@@ -268,7 +302,7 @@ class ScalarMethods(Fitted):
                 trouble.append(wording.OPEN_ENDED.format(side=side))
         if np.isfinite(found.pivots.correction).any() and found.multimodal:
             return [*trouble, wording.PIECES_FROM_R]
-        return trouble + wording.doubts(Pivots(*(a[found.end == End.FOUND] for a in found.pivots)))
+        return trouble + wording.doubts(found.pivots.at(found.end == End.FOUND))
 
 
 def _spread(scalar: Scalar, sets: Array, found: ConfidenceSets) -> tuple[Array, list[Any], Array]:

@@ -1,6 +1,7 @@
 """Choose a model's columns from a table, check them, and drop the incomplete rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -135,7 +136,7 @@ class _Reader:
         self.labels = {name: self.column_for(name, roles) for name in self.domains}
         first = table.numbers(self.labels[next(iter(spec.response))])
         self.rows, self.sets = first.shape[-1] if first.ndim else 1, 1
-        self.variables = {name: self.read(label) for name, label in self.labels.items()}
+        self.variables = {name: self.variable(name) for name in self.domains}
         self.weights = None if roles.weights is None else self.read(roles.weights, "weights")
         self.censored: Array | None = None
         self.censoring: Limits | None = None
@@ -147,15 +148,25 @@ class _Reader:
         if roles.truncation is not None:
             self.read_truncation(roles.truncation)
 
+    def variable(self, name: str) -> Array:
+        """A covariate may be given one number for every row, in place of a column."""
+        label = self.labels[name]
+        if name in self.spec.covariates and not self.table.find(str(label)):
+            with suppress(TypeError, ValueError):
+                return np.full((1, self.rows), float(label))
+        return self.read(label)
+
     def column_for(self, name: str, roles: Roles) -> str:
         table = self.table
         if name in roles.columns or table.find(name):
             return roles.columns.get(name, name)
-        if len(table.names) == 1 == len(self.domains):
+        if len(table.names) == 1 == len(self.spec.response) and name in self.spec.response:
             return table.names[0]
         raise DataError(
             f"The model needs {quote(name)}, and the data have only {listing(table.names)}. "
             f'Say which it is with columns={{"{name}": "..."}} (-c {name}=... on the command line).'
+            + " A number there serves for every row."
+            * (name in self.spec.covariates)
         )
 
     def read(

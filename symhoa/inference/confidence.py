@@ -33,9 +33,7 @@ def confidence_sets(scalar: Scalar, sets: Array, z: float) -> ConfidenceSets:
     if scalar.question.method == "wald":
         limits = scalar.psi_hat[sets, None] + z * scalar.standard_error[sets, None] * [-1, 1]
         nothing = np.zeros_like(limits)
-        return ConfidenceSets(
-            limits, nothing.astype(int), Pivots(nothing, nothing, nothing == 0), {}, set()
-        )
+        return ConfidenceSets(limits, nothing.astype(int), Pivots.zeros(limits.shape), {}, set())
     reached = _walk_outwards(scalar, sets.repeat(2), side, z)
     x, end = _linked_limits(reached, side).reshape(-1, 2), reached.end.reshape(-1, 2)
     pieces, multimodal = {}, set()
@@ -55,6 +53,18 @@ def confidence_sets(scalar: Scalar, sets: Array, z: float) -> ConfidenceSets:
     return ConfidenceSets(unlink(x, *scalar.ends)[0], end, pivots, pieces, multimodal)
 
 
+def median_unbiased(scalar: Scalar, sets: Array) -> Array:
+    """Where the statistic is 0; NaN if that is not found."""
+    start = scalar.profile.origin[sets]
+    at_estimate = scalar.assess(start)[0]
+    # The statistic falls by about 1 for each standard error, so a step of its own size is close.
+    x = start.x + (at_estimate * scalar.error[sets])[:, None]
+    reached = find_limits(scalar, scalar.profile.reach(start, x), np.ones(len(sets)), 0.0)
+    return np.asarray(
+        unlink(np.where(reached.end == End.FOUND, reached.x, np.nan), *scalar.ends)[0]
+    )
+
+
 def _natural(scalar: Scalar, x: float) -> float:
     return float(unlink(x, *scalar.ends)[0])
 
@@ -71,7 +81,7 @@ def _walk_outwards(scalar: Scalar, sets: Array, side: Array, z: float) -> Reache
     # The side towards which the estimate was still running away is open, and needs no walk.
     walking = side != scalar.heading()[sets]
     n = len(sets)
-    pivots = Pivots(np.zeros(n), np.zeros(n), np.ones(n, dtype=bool))
+    pivots = Pivots.zeros(n)
     result = Reached(np.zeros(n), np.full(n, End.OPEN), profile.origin[sets], pivots)
     if walking.any():
         part = find_limits(scalar, profile.origin[sets[walking]], side[walking], z)

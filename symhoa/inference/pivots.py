@@ -39,11 +39,27 @@ class Question:
 
 
 class Pivots(NamedTuple):
-    """``correction`` is r* - r, and ``agrees`` says that q has the sign of r unaided."""
+    """``correction`` is r* - r, of which ``nuisance`` is due to the nuisance parameters.
+
+    ``agrees`` says that q has the sign of r unaided.
+    """
 
     r: Array
     correction: Array
+    nuisance: Array
     agrees: Array
+
+    @classmethod
+    def zeros(cls, shape: int | tuple[int, ...]) -> "Pivots":
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.ones(shape, dtype=bool))
+
+    def at(self, index: Array) -> "Pivots":
+        return Pivots(*(array[index] for array in self))
+
+    @property
+    def information(self) -> Array:
+        """The rest of the correction, which is due to the departure from normality."""
+        return self.correction - self.nuisance
 
     @property
     def q(self) -> Array:
@@ -105,35 +121,42 @@ class Scalar:
             at.attained, np.copysign(np.sqrt(deviance), self.centre[sets] - points.x[:, 0]), np.nan
         )
         if not higher:
-            return Pivots(r, r * np.nan, r == r)
-        log_q, sign = (
-            self._log_q(points) if self.question.log_prior is None else self._log_bayes_q(points)
+            return Pivots(r, r * np.nan, r * np.nan, r == r)
+        formula = self._log_q if self.question.log_prior is None else self._log_bayes_q
+        log_q, sign, log_nuisance = formula(points)
+        divisor = np.where(at.converged & self.estimate.regular[sets], r, np.nan)
+        return Pivots(
+            r, (log_q - np.log(np.abs(r))) / divisor, log_nuisance / divisor, sign * r > 0
         )
-        regular = at.converged & self.estimate.regular[sets]
-        return Pivots(r, np.where(regular, (log_q - np.log(np.abs(r))) / r, np.nan), sign * r > 0)
 
-    def _log_q(self, points: Points) -> tuple[Array, Array]:
-        """|q| = |det[φ̂ - φ̃, φ̃_θ Z]| / |det φ̂_θ| × √(det ĵ / det Zᵀj̃Z), and its own sign.
+    def _log_q(self, points: Points) -> tuple[Array, Array, Array]:
+        """|q| = |det[φ̂ - φ̃, φ̃_θ Z]| / |det φ̂_θ| × √(det ĵ / det Zᵀj̃Z); its own sign; log C⁻¹.
 
         The first determinant is det φ̃_θ × ψ_θ φ̃_θ⁻¹ (φ̂ - φ̃) / ‖ψ_θ‖, and `Step.logdet` holds
-        that norm, so Z is never formed.
+        that norm, so Z is never formed. C⁻¹ = |ℓ_λ;λ̂(θ̃)| / √(|ĵ_λλ| |j̃_λλ|) is the factor of q
+        that is due to the nuisance parameters, and comes from the same identity.
         """
-        estimate, constraint, sets = self.estimate, self.profile.constraint, points.sets
+        estimate, layout, sets = self.estimate, self.estimate.layout, points.sets
         hat = estimate.anchor(self.question.method == "skovgaard")
         phi, phi_theta = hat.tangent(points.at.u, sets)
-        shift, sign, logdet = estimate.layout.solve(phi_theta, (hat.phi[sets] - phi)[..., None])
-        departure = dot(points.at.jacobian[:, 0], shift[:, constraint.layout.border, 0])
-        log_q = np.log(np.abs(departure)) + logdet - hat.logdet[sets]
-        log_q += (estimate.best.logdet[sets] - points.at.logdet) / 2
-        return log_q, np.sign(departure) * sign * hat.sign[sets]
+        per_error = self.profile.origin.at.tangent[sets] * self.error[sets, None]
+        moves = np.stack(
+            [hat.phi[sets] - phi, layout.times(hat.jacobian[sets], per_error[..., None])[..., 0]],
+            -1,
+        )
+        moves, sign, logdet = layout.solve(phi_theta, moves)
+        moves = moves[:, self.profile.constraint.layout.border]
+        departure, unit = (dot(points.at.jacobian[:, 0], moves[..., k]) for k in (0, 1))
+        ratio = logdet - hat.logdet[sets] + (estimate.best.logdet[sets] - points.at.logdet) / 2
+        sign = np.sign(departure) * sign * hat.sign[sets]
+        return np.log(np.abs(departure)) + ratio, sign, np.log(np.abs(unit)) + ratio
 
-    def _log_bayes_q(self, points: Points) -> tuple[Array, Array]:
-        """|q| = |α| ‖ψ_θ‖ × √(det Zᵀj̃Z / det ĵ) × π̂/π̃, and its own sign."""
+    def _log_bayes_q(self, points: Points) -> tuple[Array, Array, Array]:
+        """|q| = |α| ‖ψ_θ‖ × √(det Zᵀj̃Z / det ĵ) × π̂/π̃, and its own sign. It has no split."""
         best, alpha = self.estimate.best, points.at.multiplier[:, 0]
         log_q = np.log(np.abs(alpha)) + (points.at.logdet - best.logdet[points.sets]) / 2
-        return log_q + self.log_prior(best.u[points.sets]) - self.log_prior(points.at.u), -np.sign(
-            alpha
-        )
+        log_q += self.log_prior(best.u[points.sets]) - self.log_prior(points.at.u)
+        return log_q, -np.sign(alpha), log_q * np.nan
 
     def log_prior(self, u: Array) -> Array:
         """The prior is a density for the coefficients, so it takes a Jacobian here."""
@@ -160,6 +183,7 @@ class Scalar:
         weights = np.vander(offset[near] / window[near], 4) @ _FROM_BRIDGE
         pivots.r[near] = offset[near] * np.vecdot(weights, (nodes.r / steps).reshape(-1, 4))
         pivots.correction[near] = np.vecdot(weights, nodes.correction.reshape(-1, 4))
+        pivots.nuisance[near] = np.vecdot(weights, nodes.nuisance.reshape(-1, 4))
         pivots.agrees[near] = nodes.agrees.reshape(-1, 4).all(axis=1)
 
     def assess(

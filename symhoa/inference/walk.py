@@ -66,8 +66,8 @@ class _Walk:
         self.points, n = start, len(start)
         self.home, self.stride = start.x[:, 0].copy(), side * _unit(scalar, start)
         self.x, self.end = np.full(n, np.nan), np.full(n, End.FAILED)
-        self.pivots = Pivots(np.zeros(n), np.zeros(n), np.ones(n, dtype=bool))
-        self.t, self.excess, self.slope = np.zeros(n), np.full(n, -z), np.ones(n)
+        self.pivots = Pivots.zeros(n)
+        self.t, self.excess, self.slope = np.zeros(n), np.full(n, -max(z, 1e-3)), np.ones(n)
         self.inner, self.outer = np.full(n, -np.inf), np.full(n, np.inf)
         self.radius = np.full(n, max(z, 1.0))
         #: How much r changed over the last long step.
@@ -95,7 +95,7 @@ class _Walk:
             if (good := np.isfinite(statistic)).all():
                 active = active[~self.advance(active, t, trial, statistic, pivots)]
                 continue
-            done, kept = np.empty(len(active), dtype=bool), Pivots(*(a[good] for a in pivots))
+            done, kept = np.empty(len(active), dtype=bool), pivots.at(good)
             done[good] = self.advance(active[good], t[good], trial[good], statistic[good], kept)
             done[~good] = self.retreat(active[~good], t[~good], trial.at.outcome[~good])
             active = active[~done]

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from symhoa.report import results
 
+_CORRECTIONS = "nuisance_correction information_correction"
+
 
 def summary(fit: results.Summary) -> pd.DataFrame:
     """A row for each parameter, and in a batch for each data set and parameter."""
@@ -36,7 +38,7 @@ def interval(result: results.Interval) -> pd.DataFrame:
 
 def test(result: results.Test) -> pd.DataFrame:
     names = "interest method value alternative estimate standard_error statistic pvalue r q rstar"
-    return _by_data_set(result, names)
+    return _by_data_set(result, f"{names} {_CORRECTIONS}")
 
 
 def joint_test(result: results.JointTest) -> pd.DataFrame:
@@ -44,7 +46,8 @@ def joint_test(result: results.JointTest) -> pd.DataFrame:
 
 
 def significance(curve: results.Significance) -> pd.DataFrame:
-    statistics = {name: getattr(curve, name) for name in ("wald", "r", "q", "rstar", "pvalue")}
+    names = f"wald r q rstar pvalue {_CORRECTIONS}"
+    statistics = {name: getattr(curve, name) for name in names.split()}
     pvalues = {f"p_{method.replace('-', '_')}": p for method, p in curve.pvalues.items()}
     return frame({"value": curve.values, **statistics, **pvalues})
 

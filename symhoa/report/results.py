@@ -67,7 +67,10 @@ class Interval(ScalarResult):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Test(ScalarResult):
-    """A test of ``interest = value``. The ``statistic`` is about standard normal."""
+    """A test of ``interest = value``. The ``statistic`` is about standard normal.
+
+    r* is r plus the ``nuisance_correction`` and the ``information_correction``.
+    """
 
     method: str
     value: Value
@@ -77,6 +80,8 @@ class Test(ScalarResult):
     r: Value
     q: Value
     rstar: Value
+    nuisance_correction: Value
+    information_correction: Value
     status: Value
 
     _view = views.test
@@ -93,6 +98,9 @@ class Significance(ScalarResult):
     r: np.ndarray
     q: np.ndarray
     rstar: np.ndarray
+    nuisance_correction: np.ndarray
+    information_correction: np.ndarray
+    median_unbiased: float
     pvalue: np.ndarray
     pvalues: dict[str, np.ndarray]
 

@@ -102,7 +102,15 @@ def test(result: results.Test) -> View:
         f"by {method_name(result.method)}{with_prior(result.prior)}"
     )
     header = [*["value"] * np.ndim(result.value), *ESTIMATE, "r", "q", "statistic", "p-value"]
-    return View(title, [_by_data_set(result.status, header, cells)])
+    blocks: list[str | Table] = [_by_data_set(result.status, header, cells)]
+    if (
+        np.ndim(result.status) == 0
+        and result.statistic == result.rstar
+        and np.isfinite(result.nuisance_correction)
+    ):
+        parts = map(numbers.statistic, (result.nuisance_correction, result.information_correction))
+        blocks.append("corrections to r: nuisance {}, information {}".format(*parts))
+    return View(title, blocks)
 
 
 def significance(curve: results.Significance) -> View:
@@ -114,6 +122,8 @@ def significance(curve: results.Significance) -> View:
     title = f"Significance function of {interest_name(curve.interest, curve.at)}"
     header = ("value", "Wald", "r", "q", "r*", "Phi(r*)")
     about = "estimate {}, std. error {}".format(*estimated(curve.estimate, curve.standard_error))
+    centre = "posterior median" if curve.prior else "median-unbiased"
+    about += f", {centre} {numbers.estimate(curve.median_unbiased, curve.standard_error)}"
     table = Table(header, elided(len(curve.values), row, spread=True), ())
     return View(title + with_prior(curve.prior), [about, table])
 
@@ -175,6 +185,8 @@ def calibration(study: results.Calibration) -> View:
     ]
     replicates = numbers.counted(study.replicates, "replicate")
     title = f"Calibration under {study.hypothesis} ({replicates}, seed {study.seed})"
+    if not study.w:  # under the estimate itself, the data have nothing to test
+        return View(title, blocks)
     return View(title, [*blocks, "For the observed data:", Table((), observed, (0, 1))])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symhoa import limits
-from symhoa.errors import SpecError, quote, suggest
+from symhoa.errors import SpecError, listing, quote, suggest
 from symhoa.spec import guards
 from symhoa.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee
 from symhoa.spec.tokens import Token, fault, tokenise
@@ -240,6 +240,8 @@ class _Parser:
             return known[token.text]
         advice = "To multiply, write *." if token.text in self.scope.names else ""
         advice = advice or suggest(token.text, known)
+        if advice.startswith("Choose"):  # the built-in ones are too many to list
+            advice = f"Beyond the manual's, there are: {listing(self.scope.functions) or 'none'}."
         raise self.fault(f"{quote(token.text)} is not a known function. {advice}", token)
 
     def arguments(self, rule: Callable[[], Any]) -> list[Any]:

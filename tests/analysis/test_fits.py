@@ -16,7 +16,7 @@ RNG = np.random.default_rng(1)
 X, GROUP = np.linspace(-1, 1, 12), np.arange(12) % 3
 
 
-@pytest.mark.filterwarnings("ignore:.*(unreliable|broken line|too large to trust)")
+@pytest.mark.filterwarnings("ignore:.*(unreliable|broken line|too large to trust|does not exist)")
 @pytest.mark.parametrize(
     ("model", "y", "formulas", "interest", "null"),
     [
@@ -49,7 +49,7 @@ def test_a_batch_equals_single_fits(model, y, formulas, interest, null):
     )
     for k in (0, 57, 119):
         single = answers(symhoa.fit(model, {"y": y[k], "x": X, "g": GROUP}, formulas=formulas))
-        assert many[:, k] == approx(single, rel=1e-6)
+        assert many[:, k] == approx(single, rel=1e-6, nan_ok=True)
 
 
 @pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
@@ -208,3 +208,15 @@ def test_a_warning_points_at_the_callers_line():
     with pytest.warns(symhoa.SymhoaWarning) as caught:
         symhoa.fit("poisson", [0, 0]).interval("mu", method="r")
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_number_serves_as_a_covariate():
+    assert symhoa.fit("binomial", [1, 0, 0, 1, 1], {"m": 1}).estimates == {"p": approx(0.6)}
+
+
+def test_a_density_whose_total_moves_is_reported():
+    model = symhoa.Model(
+        "off", response={"y": "positive"}, parameters={"m": "positive"}, density="exp(-y/m)/m^2"
+    )
+    with pytest.warns(symhoa.SymhoaWarning, match="total changes"):
+        symhoa.fit(model, BEARINGS)

@@ -305,3 +305,16 @@ def test_widely_spread_counts_are_summed_accurately(mean, size):
     fit = symhoa.fit("negative_binomial", y)
     mu, size = fit.estimates.values()
     assert fit.expected_information()[0, 0] == approx(30 / (mu + mu**2 / size), rel=1e-7)
+
+
+def test_a_normal_second_order_autoregression_is_least_squares():
+    model = symhoa.Model(
+        "ar2",
+        response="y",
+        parameters={"a": "real", "b": "real", "sigma": "positive"},
+        define={"z": "(y - a*lag(y, 1) - b*lag(y, 2))/sigma"},
+        density="exp(-z^2/2)/(sqrt(2*pi)*sigma)",
+        pivot="z",
+    )
+    expected = np.linalg.lstsq(np.c_[SERIES[1:-1], SERIES[:-2]], SERIES[2:])[0]
+    assert list(symhoa.fit(model, SERIES).estimates.values())[:2] == approx(expected)

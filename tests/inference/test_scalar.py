@@ -300,3 +300,33 @@ def test_a_long_sample_goes_through_the_blocked_sums():
         symhoa.fit("weibull", {"y": BEARINGS, "n": 2000}, weights="n"),
     )
     assert long.interval("b10").pieces[0] == approx(weighted.interval("b10").pieces[0], rel=1e-8)
+
+
+def test_the_median_unbiased_estimate():
+    fits = symhoa.fit_many("exponential", Y[:6].reshape(2, 3))
+    assert fits.median_unbiased("mu") == approx(
+        [Y[:3].sum(), Y[3:6].sum()] / stats.gamma.median(3), rel=1e-3
+    )
+    for model, interest in (("normal", "mu"), ("normal", "sigma"), ("weibull", "b10")):
+        fit = symhoa.fit(model, Y)
+        median = fit.median_unbiased(interest)
+        assert fit.test(interest, median).rstar == approx(0, abs=1e-7)
+        assert fit.significance(interest, [median]).median_unbiased == approx(median)
+    assert fit.median_unbiased("k", "r") == approx(fit.estimates["k"])
+
+
+def test_the_corrections_for_a_canonical_parameter():
+    """Pierce & Peters: the Wald statistic gives one, and the nuisance information the other."""
+    fit = symhoa.fit("gamma", Y)
+    result, hat = fit.test("beta", 4), fit.estimates["beta"]
+    wald = (hat - 4) / fit.standard_errors["beta"]
+    assert result.information_correction == approx(np.log(wald / result.r) / result.r)
+    assert result.nuisance_correction == approx(np.log(4 / hat) / 2 / result.r)
+    assert fit.test("1/sqrt(beta)", 0.5).nuisance_correction == approx(-result.nuisance_correction)
+    assert symhoa.fit("exponential", Y).test("mu", 3).nuisance_correction == approx(0, abs=1e-9)
+
+
+def test_the_nuisance_correction_is_the_modified_profiles_for_a_normal_spread():
+    fit, values = symhoa.fit("normal", Y), Y.std() * np.array([0.6, 1 + 1e-4, 2])
+    curve = fit.significance("sigma", values)
+    assert curve.nuisance_correction == approx(np.log(Y.std() / values) / curve.r)
