@@ -49,7 +49,10 @@ def read_domain(value: object, key: str) -> Domain:
     if isinstance(value, str):
         name = value.strip().lower()
         if name not in NAMED:
-            raise SpecError(f"{key}: {quote(value)} is not a domain. {suggest(value, NAMED)}")
+            raise SpecError(
+                f"{key}: {quote(value)} is not a domain. {suggest(value, NAMED)} "
+                "An interval is a list of two numbers, [low, high]."
+            )
         return NAMED[name]
     try:
         if not isinstance(value, list | tuple):
