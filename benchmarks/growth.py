@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from symhoa.generated import gev
 from timing import DATA, duration, peak_megabytes, seconds, show
 
 import symhoa
+from symhoa.generated import gev
 
 Work = Callable[[], Any]
 RNG = np.random.default_rng(1)

@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
-from symhoa.generated import ar1, bivariate_normal, normal, student
 
 from symhoa import generated
+from symhoa.generated import ar1, bivariate_normal, normal, student
 
 ALONE = """
 import importlib, pathlib, sys, warnings
