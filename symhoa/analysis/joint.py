@@ -89,6 +89,11 @@ class JointMethods(Fitted):
         )
         if not formulas and not equations:
             raise SpecError("State a hypothesis: null=[formulas], or constraints=[equations].")
+        if any("=" in str(formula) and "~" not in str(formula) for formula in formulas):
+            raise SpecError(
+                "A null is a formula, such as 'mu ~ 1'. Give an equation as a constraint: "
+                "constraints=[...], or --constraint on the command line."
+            )
         with np.errstate(all="ignore"):
             regression = self._problem.under(formulas) if formulas else None
         vocabulary = Vocabulary(self._problem, at, regression)

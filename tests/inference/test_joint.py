@@ -133,6 +133,7 @@ def test_redundant_constraints_are_left_out(anova):
         ({"constraints": ["mu[poison] = 0", "2*mu[poison] = 1"]}, "inconsistent"),
         ({"constraints": "mu[poison]"}, "equation"),
         ({"constraints": "sigma = -1"}, "No parameter values|boundary"),
+        ({"null": "sigma = 1"}, "as a constraint"),
         ({}, "State a hypothesis"),
     ],
 )
