@@ -18,6 +18,8 @@ Objective = Callable[[Array, Array], Sequence[Array]]
 TOLERANCE = 1e-17
 #: A search that takes more passes than this may be in a curved valley.
 _ORDINARY_PASSES = 8
+#: On a log or logit scale, this much information is only rounding error.
+_NO_INFORMATION = 1e-10
 
 
 class Space(Protocol):
@@ -201,4 +203,10 @@ class _Search:
             # A parameter may reach its edge to the last digit, leaving the others only noise.
             faded = self.space.linked & (np.abs(result.u) > 25) & (np.abs(result.score) < 1e-7)
             result.outcome[stalled & ((result.decrement < 1e-6) | faded.any(axis=1))] = Outcome.FLAT
+        if (far := self.space.linked & (np.abs(result.u) > 15)).any():
+            # Far along a plateau, rounding error can pass for a maximum.
+            if self.constraint is not None:
+                far[:, self.constraint.columns] = False
+            level = far & (np.abs(self.space.layout.diagonal(result.information)) < _NO_INFORMATION)
+            result.outcome[result.converged & level.any(axis=1)] = Outcome.FLAT
         return result
