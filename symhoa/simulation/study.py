@@ -49,7 +49,10 @@ class Tally:
         self.above += int((departure >= self.observed - slack).sum())
         self.below += int((departure <= self.observed + slack).sum())
         self.usable += len(w)
-        self.sum_w, self.sum_w_squared = self.sum_w + w.sum(), self.sum_w_squared + w @ w
+        # NumPy's last bits can depend on where an array lies in memory, and so on the worker.
+        rounded = w.round(7)
+        self.sum_w += rounded.sum()
+        self.sum_w_squared += (rounded * rounded).sum()
         np.add.at(self.ratios, np.searchsorted(self.df * np.exp(_LOG_RATIOS), w), 1)
 
     def distribution(self, method: str) -> Array:
