@@ -153,7 +153,7 @@ class Scalar:
 
     def _log_bayes_q(self, points: Points) -> tuple[Array, Array, Array]:
         """|q| = |α| ‖ψ_θ‖ × √(det Zᵀj̃Z / det ĵ) × π̂/π̃, and its own sign. It has no split."""
-        best, alpha = self.estimate.best, points.at.multiplier[:, 0]
+        best, alpha = self.estimate.best, -points.at.profile_slope
         log_q = np.log(np.abs(alpha)) + (points.at.logdet - best.logdet[points.sets]) / 2
         log_q += self.log_prior(best.u[points.sets]) - self.log_prior(points.at.u)
         return log_q, -np.sign(alpha), log_q * np.nan

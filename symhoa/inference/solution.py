@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from symhoa.data.sample import Array, taken
+from symhoa.inference.small import dot
 
 
 class Outcome:
@@ -60,6 +61,11 @@ class Solution:
     @property
     def converged(self) -> Array:
         return self.outcome == Outcome.CONVERGED
+
+    @property
+    def profile_slope(self) -> Array:
+        """dℓ/dψ₀ along one constraint. Unlike the multiplier, it is right at a rough maximum."""
+        return dot(self.tangent, self.score)
 
     @property
     def attained(self) -> Array:

@@ -124,8 +124,8 @@ class _Walk:
         sign, stride, seen = self.sign[i], self.stride[i], self.seen[i]
         excess, step = sign * statistic - self.z, t - self.t[i]
         rise, change = excess - self.excess[i], sign * (pivots.r - self.pivots.r[i])
-        slope = sign * stride * trial.at.multiplier[:, 0] / pivots.r + seen * (rise - change) / step
-        # On an edge the multiplier is mostly rounding error.
+        slope = seen * (rise - change) / step - sign * stride * trial.at.profile_slope / pivots.r
+        # On an edge the profile's slope is mostly rounding error.
         slope = np.where((np.abs(pivots.r) > 1e-3) & trial.at.converged, slope, rise / step)
         self.points[i], self.t[i], self.seen[i] = trial, t, True
         self.excess[i], self.slope[i] = excess, slope

@@ -240,3 +240,20 @@ def test_r_follows_a_constrained_maximum_along_the_boundary():
     fit = symhoa.fit("gev", y)
     assert fit.status == "boundary" and fit.loglik == approx(profile(y.mean()))
     assert profile(fit.interval("mu", method="r").upper) == approx(fit.loglik - HALF)
+
+
+def test_rounding_error_on_a_plateau_is_not_a_maximum():
+    y = np.random.default_rng(1).negative_binomial(2, 1 / 3, (3000, 15))
+    # The maximum is finite just when the variance is above the mean.
+    finite = 15 * (y * y).sum(axis=1) - y.sum(axis=1) ** 2 > 15 * y.sum(axis=1)
+    status = symhoa.fit_many("negative_binomial", y).status
+    assert status.tolist() == np.where(finite, "converged", "infinite").tolist()
+
+
+def test_an_interval_is_found_along_a_narrow_valley():
+    y = [8.19, 9.78, 7.03, 7.57, 9.55, 7.46, 9.97, 12.8, 7.81, 10.8, 10.97, 7.64, 8.68, 10.36, 8.65]
+    ys = y * np.random.default_rng(1).lognormal(0, 0.01, (300, 15))
+    interval = symhoa.fit_many("box_cox", ys).interval("lambda", method="r")
+    for one, lower in zip(ys / 9, interval.lower):
+        top = stats.boxcox_llf(stats.boxcox(one)[1], one)
+        assert 2 * (top - stats.boxcox_llf(lower, one)) == approx(stats.chi2.ppf(0.95, 1), 1e-5)
