@@ -20,6 +20,8 @@ _HALVES = np.r_[_NODES - 1, _NODES + 1] / 2
 _TOLERANCE = 1e-6
 _DEPTH = 14
 _MOST_PANELS = 16
+#: Beyond this x, under 1e-4 of the line is left.
+_SLIVER = np.log(1e4)
 
 
 class Directional(NamedTuple):
@@ -100,6 +102,14 @@ def directional_pvalue(
         if depth > 1:
             _fill_gaps(values)
         fine, log_mass, log_error = _integrate(panels, values, d)
+        # Just short of a fold the solver gives out. Such a sliver counts as error, not as mass.
+        if (
+            sliver := np.isnan(log_mass) & (panels.low > _SLIVER) & extent.singular[panels.line]
+        ).any():
+            at = panels.line[sliver]
+            width = panels.end[sliver] * np.exp(-panels.low[sliver])
+            log_error[sliver] = extent.log_rest[at] + np.log(width / (extent.end - extent.last)[at])
+            log_mass[sliver] = -np.inf
         tail = (panels.low >= 0).astype(int)
         so_far = totals.copy()
         np.logaddexp.at(so_far, (tail, panels.line), np.fmax(log_mass, -np.inf))

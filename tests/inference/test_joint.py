@@ -263,3 +263,15 @@ def test_a_broken_line_is_named():
     with pytest.warns(symhoa.SymhoaWarning, match="does not exist"):
         result = symhoa.fit("student", data, formulas="mu ~ x + C(g)").joint_test("mu ~ x")
     assert result.status == "broken line" and np.isnan(result.p_directional) and result.p_lr > 0
+
+
+@pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
+def test_a_line_that_ends_at_a_fold_is_integrated_in_any_units(published):
+    times = """3590 3915 4120 3462 2768 2898 3723 3711 1838 1933 1843 1795 5815 13263 12503 5879
+        12169 11244 8288 5469 3365 3246 3852 3788 4134 6782 3544 4410 4801 2803 4123 4416 2611 2532
+        2274 2579 8920 14096 5050 7342 5682 4214 5077 6721 3000 3115 3059 2791"""
+    design, y = published("poisons"), np.array(times.split(), float) / 1e4
+    data = {"y": np.linspace(1, 2, 20)[:, None] * y, "a": design.poison, "b": design.treat}
+    fits = symhoa.fit_many("box_cox", data, formulas="mu ~ C(a)*b")
+    pvalues = fits.joint_test("mu ~ C(a) + b").p_directional
+    assert pvalues == approx(pvalues[0], rel=1e-4)
