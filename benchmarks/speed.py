@@ -17,6 +17,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ from symhoa.spec.symbolic import interpret
 
 HERE = Path(__file__).parent
 HAS_JAX = importlib.util.find_spec("jax") is not None
+#: A machine's speed drifts, so close contests take turns this many times.
+ROUNDS = 7
 COMPARISON = ("peer", "peer's time", "symhoa's time", "ratio", "largest difference")
 
 FOUR_PARAMETERS = """
@@ -153,10 +156,13 @@ def interval() -> None:
     def work() -> Any:
         return symhoa.fit("weibull", {"y": y}).interval("b10").pieces[0]
 
-    ours = seconds(work, 201)
+    rounds = [(seconds(work, 101), in_r("weibull", y[:, None])) for _ in range(ROUNDS)]
+    ours = median(t for t, _ in rounds)
     rows = [
-        compared(peer, t, ours, difference(work(), limits, 0.02))
-        for peer, (t, limits) in in_r("weibull", y[:, None]).items()
+        compared(
+            peer, median(r[peer][0] for _, r in rounds), ours, difference(work(), limits, 0.02)
+        )
+        for peer, (_, limits) in rounds[0][1].items()
     ]
     show(
         "Fit and r* interval for the Weibull 10% life",
@@ -199,7 +205,8 @@ def batch() -> None:
         function, on_device = student_rstar(design, 0.0), jax.device_put(y)
         gaps = np.abs(function(on_device) - pvalues)[clear]
         wrong = int((~(gaps < 1e-6)).sum())
-        each = seconds(lambda: function(on_device).block_until_ready()) / count
+        runs = (lambda: work(y), lambda: function(on_device).block_until_ready())
+        ours, each = np.median([[seconds(r, 3) / count for r in runs] for _ in range(ROUNDS)], 0)
         rows.append(
             compared(f"JAX (wrong in {wrong})", each, ours, float(np.median(gaps[gaps < 1e-6])))
         )
