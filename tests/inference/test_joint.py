@@ -11,6 +11,8 @@ from pytest import approx
 from scipy import integrate, stats
 
 import symhoa
+from symhoa.inference.integral import directional_pvalue
+from symhoa.inference.line import Nodes
 
 
 @settings(max_examples=40)
@@ -265,13 +267,20 @@ def test_a_broken_line_is_named():
     assert result.status == "broken line" and np.isnan(result.p_directional) and result.p_lr > 0
 
 
-@pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
-def test_a_line_that_ends_at_a_fold_is_integrated_in_any_units(published):
-    times = """3590 3915 4120 3462 2768 2898 3723 3711 1838 1933 1843 1795 5815 13263 12503 5879
-        12169 11244 8288 5469 3365 3246 3852 3788 4134 6782 3544 4410 4801 2803 4123 4416 2611 2532
-        2274 2579 8920 14096 5050 7342 5682 4214 5077 6721 3000 3115 3059 2791"""
-    design, y = published("poisons"), np.array(times.split(), float) / 1e4
-    data = {"y": np.linspace(1, 2, 20)[:, None] * y, "a": design.poison, "b": design.treat}
-    fits = symhoa.fit_many("box_cox", data, formulas="mu ~ C(a)*b")
-    pvalues = fits.joint_test("mu ~ C(a) + b").p_directional
-    assert pvalues == approx(pvalues[0], rel=1e-4)
+def test_a_line_is_integrated_though_the_solver_gives_out_just_short_of_a_fold():
+    def integrand(lines, tau, guess):
+        gap = 1.5 - tau
+        # One node at a time has a better start than a batch has, and so gets closer.
+        log_h = np.where(gap > (1e-5 if len(tau) > 1 else 0), -np.log(gap) / 4 - 6 * tau, np.nan)
+        return Nodes(log_h, 0 * guess, 0 * guess, gap**-0.5)
+
+    def mass(start):
+        weight = {"weight": "alg", "wvar": (0, -0.25)}
+        return integrate.quad(lambda t: t**2 * np.exp(-6 * t), start, 2.5, **weight)[0]
+
+    origin = np.zeros((1, 1))
+    with np.errstate(all="ignore"):
+        at_one = integrand(None, np.zeros(1), origin)
+        found = directional_pvalue(integrand, 3, np.array([5.0]), origin, at_one, np.zeros(1, bool))
+    assert np.exp(found.log_p[0]) == approx(mass(1) / mass(0), rel=1e-5)
+    assert found.t_max[0] == approx(2.5)
