@@ -1,6 +1,7 @@
 """The approximately normal statistics for a scalar interest: Wald, score, r and r*."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import special
 
 from symhoa.data.sample import Array
 from symhoa.inference.constraint import Constraint, Function
-from symhoa.inference.estimate import Estimate
+from symhoa.inference.estimate import Anchor, Estimate
 from symhoa.inference.predictor import LINE
 from symhoa.inference.profile import Points, Profile
 from symhoa.inference.small import dot
@@ -129,6 +130,13 @@ class Scalar:
             r, (log_q - np.log(np.abs(r))) / divisor, log_nuisance / divisor, sign * r > 0
         )
 
+    @cached_property
+    def _at_estimate(self) -> tuple[Anchor, Array]:
+        """φ at the estimate, and its rate of change along the profile, per standard error."""
+        hat = self.estimate.anchor(self.question.method == "skovgaard")
+        step = self.profile.origin.at.tangent * self.error[:, None]
+        return hat, self.estimate.layout.times(hat.jacobian, step[..., None])
+
     def _log_q(self, points: Points) -> tuple[Array, Array, Array]:
         """|q| = |det[φ̂ - φ̃, φ̃_θ Z]| / |det φ̂_θ| × √(det ĵ / det Zᵀj̃Z); its own sign; log C⁻¹.
 
@@ -136,15 +144,10 @@ class Scalar:
         that norm, so Z is never formed. C⁻¹ = |ℓ_λ;λ̂(θ̃)| / √(|ĵ_λλ| |j̃_λλ|) is the factor of q
         that is due to the nuisance parameters, and comes from the same identity.
         """
-        estimate, layout, sets = self.estimate, self.estimate.layout, points.sets
-        hat = estimate.anchor(self.question.method == "skovgaard")
+        estimate, (hat, per_error), sets = self.estimate, self._at_estimate, points.sets
         phi, phi_theta = hat.tangent(points.at.u, sets)
-        per_error = self.profile.origin.at.tangent[sets] * self.error[sets, None]
-        moves = np.stack(
-            [hat.phi[sets] - phi, layout.times(hat.jacobian[sets], per_error[..., None])[..., 0]],
-            -1,
-        )
-        moves, sign, logdet = layout.solve(phi_theta, moves)
+        moves = np.concatenate([(hat.phi[sets] - phi)[..., None], per_error[sets]], -1)
+        moves, sign, logdet = estimate.layout.solve(phi_theta, moves)
         moves = moves[:, self.profile.constraint.layout.border]
         departure, unit = (dot(points.at.jacobian[:, 0], moves[..., k]) for k in (0, 1))
         ratio = logdet - hat.logdet[sets] + (estimate.best.logdet[sets] - points.at.logdet) / 2
