@@ -15,7 +15,9 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -250,9 +252,15 @@ def command() -> None:
     show("symhoa infer, whole process", COMPARISON[:4], [row])
 
 
-if __name__ == "__main__":
+def run(job: Callable[[], None]) -> None:
     warnings.simplefilter("ignore", symhoa.SymhoaWarning)
-    print(machine("sympy", "jax"))
+    job()
+
+
+if __name__ == "__main__":
+    print(machine("sympy", "jax"), flush=True)
     jobs = {job.__name__: job for job in (evaluate, interval, batch, cold, command, growth)}
     for chosen in sys.argv[1:] or jobs:
-        jobs[chosen]()
+        # Each job has a fresh process, as each R peer has, free of the last one's heap and threads.
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            fresh.submit(run, jobs[chosen]).result()
