@@ -8,7 +8,7 @@ import numpy as np
 from symhoa.data.sample import Array
 from symhoa.inference import answers
 from symhoa.inference.diagnosis import CONVERGED
-from symhoa.inference.pivots import Pivots
+from symhoa.inference.pivots import LARGEST_CORRECTION, Pivots
 
 REFITTED = (
     "Profiling found a higher maximum, so the model was fitted again from there. The estimates "
@@ -79,7 +79,7 @@ def doubts(pivots: Pivots) -> list[str]:
         found.append(
             "q and r disagree in sign, so r* is not reliable here. Check it with calibrate()."
         )
-    if (largest := np.abs(pivots.correction[usable]).max(initial=0)) > answers.LARGEST_CORRECTION:
+    if (largest := np.abs(pivots.correction[usable]).max(initial=0)) > LARGEST_CORRECTION:
         found.append(
             f"The correction r* - r is as large as {largest:.2f}, too large to trust without a "
             "check. Use calibrate() to see how accurate r* is for these data."

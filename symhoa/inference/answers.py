@@ -11,7 +11,7 @@ from symhoa.errors import FitError
 from symhoa.inference.diagnosis import CONVERGED
 from symhoa.inference.estimate import Estimate, HigherMaximum
 from symhoa.inference.joint import Joint
-from symhoa.inference.pivots import HIGHER_ORDER, Pivots, Scalar
+from symhoa.inference.pivots import HIGHER_ORDER, LARGEST_CORRECTION, Pivots, Scalar
 from symhoa.inference.profile import Points
 from symhoa.inference.solution import Outcome
 
@@ -23,9 +23,6 @@ UNATTAINABLE = "unattainable"
 UNRELIABLE = "unreliable"
 BROKEN_LINE = "broken line"
 FAILED = "failed"
-
-#: An r* that is further than this from r is flagged as unreliable.
-LARGEST_CORRECTION = 1.0
 
 
 class Assessment(NamedTuple):

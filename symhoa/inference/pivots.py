@@ -17,6 +17,8 @@ from symhoa.numerics.links import link, unlink
 
 METHODS = ("wald", "score", "r", "rstar", "lugannani-rice", "skovgaard")
 HIGHER_ORDER = ("rstar", "lugannani-rice", "skovgaard")
+#: An r* that is further than this from r is flagged as unreliable.
+LARGEST_CORRECTION = 1.0
 
 #: The correction is interpolated from these multiples of a window's half-width.
 _BRIDGE = np.array([-4.0, -2.0, 2.0, 4.0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.data.sample import Array
 from symhoa.inference.newton import TOLERANCE
-from symhoa.inference.pivots import Pivots, Scalar
+from symhoa.inference.pivots import LARGEST_CORRECTION, Pivots, Scalar
 from symhoa.inference.profile import Points
 from symhoa.inference.solution import Outcome
 
@@ -43,14 +43,17 @@ def find_limits(scalar: Scalar, start: Points, side: Array, z: float) -> Reached
     walk = _Walk(scalar, start, side, z)
     walk.run(np.arange(len(start)))
     for _ in range(3):
-        # On a higher branch of the profile, the limit lies further out.
-        found = np.flatnonzero((walk.end == End.FOUND) & scalar.profile.may_improve(walk.points))
-        if not len(found):
+        # A bracket closes on nothing if one of its ends was on a lower branch of the profile.
+        misled = (walk.end == End.FAILED) & (walk.outer - walk.inner < 1e-6)
+        misled &= ~(np.abs(walk.pivots.correction) > LARGEST_CORRECTION)
+        # On a higher branch, the limit lies further out.
+        ended = (walk.end == End.FOUND) | misled
+        if not len(index := np.flatnonzero(ended & scalar.profile.may_improve(walk.points))):
             break
-        points = walk.points[found]
-        if not (better := scalar.profile.improve(points)).any():
+        points = walk.points[index]
+        if not (again := scalar.profile.improve(points) | misled[index]).any():
             break
-        walk.restart(found[better], points[better])
+        walk.restart(index[again], points[again])
     return Reached(walk.x, walk.end, walk.points, walk.pivots)
 
 

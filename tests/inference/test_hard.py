@@ -257,3 +257,16 @@ def test_an_interval_is_found_along_a_narrow_valley():
     for one, lower in zip(ys / 9, interval.lower):
         top = stats.boxcox_llf(stats.boxcox(one)[1], one)
         assert 2 * (top - stats.boxcox_llf(lower, one)) == approx(stats.chi2.ppf(0.95, 1), 1e-5)
+
+
+def test_limits_lie_on_the_highest_of_several_branches():
+    ys = np.random.default_rng(1).standard_cauchy((150, 4))
+    fits = symhoa.fit_many("cauchy", ys)
+    interval = fits.interval("sigma", method="r")
+    for y, top, *limits in zip(ys, fits.loglik, interval.lower, interval.upper):
+        for sigma in limits:
+            mu = np.r_[
+                np.linspace(min(y), max(y), 2000), *y[:, None] + sigma * np.linspace(-3, 3, 601)
+            ]
+            highest = stats.cauchy.logpdf(y, mu[:, None], sigma).sum(axis=1).max()
+            assert top - highest == approx(HALF, abs=1e-3)
