@@ -155,6 +155,10 @@ class _Walk:
             return found | tight
         self.change[i] = np.where(np.abs(step) > 0.3 * np.abs(t), np.abs(change), self.change[i])
         level = (self.change[i] < 1e-6) & (rise < 1e-5) & (np.abs(pivots.r) > 1e-3) & (t > 100)
+        if self.scalar.linked:
+            # Any further, and the interest would meet the end of its range in rounding.
+            settled = np.maximum(self.change[i], rise) < 3e-3 * np.minimum(-excess, 1)
+            level |= settled & (np.abs(stride * t) > 25) & (np.abs(pivots.r) > 0.1)
         beyond = np.abs(stride * t) > 200 if self.scalar.linked else np.abs(t) > 1e13
         opened = ~found & np.isinf(outer) & (level | beyond)
         self.end[i[opened]] = End.OPEN

@@ -270,3 +270,15 @@ def test_limits_lie_on_the_highest_of_several_branches():
             ]
             highest = stats.cauchy.logpdf(y, mu[:, None], sigma).sum(axis=1).max()
             assert top - highest == approx(HALF, abs=1e-3)
+
+
+def test_a_profile_that_levels_off_just_inside_the_set_is_open_ended():
+    y = np.r_[
+        [1.303, 3.553, 6.309, 1.475, 4.553, 2.807, -0.37, -0.306, 0.527, 5.935],
+        [-2.058, -2.285, 5.055, 3.747, 4.963, 3.194, 4.322, -0.632, 2.24, 0.934],
+    ]
+    # At xi = -1 the model is a reflected exponential, whose maximum is known.
+    at_edge = -len(y) * (np.log(np.mean(y.max() - y)) + 1)
+    fit = symhoa.fit("gev", y)
+    assert HALF - 0.1 < fit.loglik - at_edge < HALF
+    assert fit.interval("xi", method="r").lower == -1
