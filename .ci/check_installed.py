@@ -28,7 +28,7 @@ for source, target in [("symhoa", "."), ("generated", "generated"), ("templates"
 
 expect(symhoa.__version__, sys.executable, "-m", "symhoa", "--version")
 expect("(15.176, 39.906)", SCRIPT, *B10)
-expect("'plot' extra", SCRIPT, *B10, "--plot", "b10.png", status=1)
+expect("symhoa[plot]", SCRIPT, *B10, "--plot", "b10.png", status=1)
 expect("mine.toml", SCRIPT, "new", "mine", "--from", "weibull")
 expect("(15.176, 39.906)", SCRIPT, "infer", "mine.toml", *B10[2:])
 expect("(2.2960, 5.0654)", sys.executable, EXAMPLES / "own_model.py")
