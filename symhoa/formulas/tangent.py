@@ -68,7 +68,13 @@ def _moving_lags(sheet: Worksheet) -> dict[sp.Symbol, tuple[sp.Symbol, int]]:
 
 
 def _is_linear_in_counts(sheet: Worksheet) -> bool:
+    """As the generated module decides it: a score that jumps with a count is not linear in it."""
     responses = sheet.model.responses
+    for entry in sheet.score:
+        score = sheet.model.expand(sheet.formula(entry))
+        switches = [pair.cond for piece in score.atoms(sp.Piecewise) for pair in piece.args]
+        if any(one.has(*responses) for one in (*switches, *score.atoms(sp.floor, sp.ceiling))):
+            return False
     mixed = (sheet.atoms.derivative(entry, y) for entry in sheet.score for y in responses)
     return not any(sheet.model.expand(sheet.formula(entry)).has(*responses) for entry in mixed)
 

@@ -11,6 +11,7 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
+import symhoa
 from symhoa.errors import SpecError
 from symhoa.formulas.derivation import Derivation, derive
 from symhoa.spec.record import read_file, read_keys
@@ -247,6 +248,18 @@ def test_phi_is_the_derivative_along_the_directions(name: str) -> None:
         assert close(sample.value(derivation.phi[r]), partial(along, point, 0))
         for c in range(p):
             assert close(sample.value(derivation.phi_theta[r, c]), partial(along, point, 0, c + 1))
+
+
+def test_a_score_that_jumps_with_the_count_shows_the_score_variable() -> None:
+    hurdle = symhoa.Model(
+        "hurdle",
+        response={"y": "count"},
+        parameters={"mu": "positive", "p": "unit"},
+        log_density="Piecewise((log(p), y < 1), (log(1 - p), True)) + y*log(mu) - loggamma(y + 1)"
+        " - Piecewise((0, y < 1), (log(exp(mu) - 1), True))",
+        mean="(1 - p) * mu / (1 - exp(-mu))",
+    )
+    assert "E[θ̂]" in str(hurdle.derive())
 
 
 def test_negative_binomial_uses_the_score_variable() -> None:
