@@ -103,9 +103,8 @@ def directional_pvalue(
             _fill_gaps(values)
         fine, log_mass, log_error = _integrate(panels, values, d)
         # Just short of a fold the solver gives out. Such a sliver counts as error, not as mass.
-        if (
-            sliver := np.isnan(log_mass) & (panels.low > _SLIVER) & extent.singular[panels.line]
-        ).any():
+        sliver = np.isnan(log_mass) & (panels.low > _SLIVER) & extent.singular[panels.line]
+        if sliver.any():
             at = panels.line[sliver]
             width = panels.end[sliver] * np.exp(-panels.low[sliver])
             log_error[sliver] = extent.log_rest[at] + np.log(width / (extent.end - extent.last)[at])

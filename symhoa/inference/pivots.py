@@ -157,11 +157,11 @@ class Scalar:
         return np.log(np.abs(departure)) + ratio, sign, np.log(np.abs(unit)) + ratio
 
     def _log_bayes_q(self, points: Points) -> tuple[Array, Array, Array]:
-        """|q| = |α| ‖ψ_θ‖ × √(det Zᵀj̃Z / det ĵ) × π̂/π̃, and its own sign. It has no split."""
-        best, alpha = self.estimate.best, -points.at.profile_slope
-        log_q = np.log(np.abs(alpha)) + (points.at.logdet - best.logdet[points.sets]) / 2
+        """|q| = |dℓ/dψ₀| ‖ψ_θ‖ × √(det Zᵀj̃Z / det ĵ) × π̂/π̃, and its own sign. It has no split."""
+        best, slope = self.estimate.best, points.at.profile_slope
+        log_q = np.log(np.abs(slope)) + (points.at.logdet - best.logdet[points.sets]) / 2
         log_q += self.log_prior(best.u[points.sets]) - self.log_prior(points.at.u)
-        return log_q, -np.sign(alpha), log_q * np.nan
+        return log_q, np.sign(slope), log_q * np.nan
 
     def log_prior(self, u: Array) -> Array:
         """The prior is a density for the coefficients, so it takes a Jacobian here."""
