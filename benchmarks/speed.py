@@ -29,8 +29,8 @@ from models import SETTINGS, simulated
 from timing import DATA, duration, machine, seconds, show
 
 import symhoa
-from symhoa.derive.observation import log_density
-from symhoa.spec.symbolic import interpret
+from symhoa.compiler.derive.observation import log_density
+from symhoa.compiler.spec.symbolic import interpret
 
 HERE = Path(__file__).parent
 HAS_JAX = importlib.util.find_spec("jax") is not None

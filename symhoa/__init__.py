@@ -13,10 +13,10 @@ from symhoa.errors import DataError, FitError, SpecError, SymhoaError, SymhoaWar
 from symhoa.version import VERSION
 
 if TYPE_CHECKING:
-    from symhoa.analysis.covariance import covariance_test
-    from symhoa.analysis.entry import fit, fit_many, set_threads, simulate
-    from symhoa.data.table import read_table
-    from symhoa.model import Model, load_spec
+    from symhoa.api.covariance import covariance_test
+    from symhoa.api.entry import fit, fit_many, set_threads, simulate
+    from symhoa.api.model import Model, load_spec
+    from symhoa.data.read.table import read_table
 
 __version__ = VERSION
 __all__ = [
@@ -36,10 +36,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "covariance_test": "analysis.covariance",
-    "read_table": "data.table",
-    **dict.fromkeys(("fit", "fit_many", "set_threads", "simulate"), "analysis.entry"),
-    **dict.fromkeys(("Model", "load_spec"), "model"),
+    "covariance_test": "api.covariance",
+    "read_table": "data.read.table",
+    **dict.fromkeys(("fit", "fit_many", "set_threads", "simulate"), "api.entry"),
+    **dict.fromkeys(("Model", "load_spec"), "api.model"),
 }
 
 

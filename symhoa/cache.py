@@ -17,7 +17,7 @@ from symhoa.files import write_atomically
 from symhoa.stamp import is_intact
 from symhoa.version import VERSION
 
-_GENERATOR = ("spec", "derive", "codegen", "numerics", "templates")
+_GENERATOR = ("compiler.spec", "compiler.derive", "compiler.codegen", "numerics", "templates")
 
 
 def cache_folder() -> Path:

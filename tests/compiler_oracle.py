@@ -7,8 +7,8 @@ import mpmath as mp
 import numpy as np
 
 import symhoa
-from symhoa.loading import load_expressions, load_model
-from symhoa.spec.domain import read_domain
+from symhoa.api.loading import load_expressions, load_model
+from symhoa.compiler.spec.domain import read_domain
 
 FUNCTIONS = {
     "Abs": abs,

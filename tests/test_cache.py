@@ -7,7 +7,7 @@ import pytest
 
 import symhoa
 from symhoa import cache
-from symhoa.loading import load_model
+from symhoa.api.loading import load_model
 from symhoa.stamp import stamped
 
 SOURCE = stamped("x = 1\n" * 1000)
@@ -58,7 +58,7 @@ def test_the_key_follows_the_spec(folder):
     assert len(list(folder.iterdir())) == 2
 
 
-@pytest.mark.parametrize("file", ["templates/rows.py.jinja", "codegen/calls.py"])
+@pytest.mark.parametrize("file", ["templates/rows.py.jinja", "compiler.codegen/calls.py"])
 def test_the_key_follows_the_generator(monkeypatch, file):
     package, name = file.split("/")
     changed, read = resources.files(f"symhoa.{package}") / name, Path.read_bytes

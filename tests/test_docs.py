@@ -15,10 +15,10 @@ from click.testing import CliRunner
 import symhoa
 from symhoa import catalogue
 from symhoa.cli import main
-from symhoa.data.factors import FUNCTIONS as TRANSFORMS
-from symhoa.inference.pivots import METHODS
-from symhoa.spec.functions import CONSTANTS, FUNCTIONS
-from symhoa.spec.record import KEYS
+from symhoa.compiler.spec.functions import CONSTANTS, FUNCTIONS
+from symhoa.compiler.spec.record import KEYS
+from symhoa.data.design.factors import FUNCTIONS as TRANSFORMS
+from symhoa.inference.rstar import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/**/*.md")]

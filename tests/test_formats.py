@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import symhoa
-from symhoa.spec.record import KEYS
+from symhoa.compiler.spec.record import KEYS
 from symhoa.stamp import is_intact
 from symhoa.version import MODULE_FORMAT, SPEC_FORMAT
 

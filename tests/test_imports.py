@@ -13,18 +13,22 @@ PACKAGE = Path(__file__).parents[1] / "symhoa"
 LAYERS = [
     {"version", "errors", "stamp", "numerics", "catalogue"},
     {"files", "limits"},
-    {"cache", "spec"},
-    {"derive", "data", "report"},
-    {"formulas", "codegen", "inference"},
-    {"loading", "simulation"},
-    {"analysis"},
-    {"model"},
+    {"cache", "compiler"},
+    {"typeset", "data", "report"},
+    {"linalg"},
+    {"parameters"},
+    {"likelihood"},
+    {"solve"},
+    {"inference"},
+    {"api"},
+    {"stored"},
     {"__init__"},
     {"cli"},
     {"__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
-RUNTIME = {"numerics", "data", "inference", "simulation", "report"}
+RUNTIME = {"numerics", "data", "linalg", "parameters", "likelihood", "solve", "inference", "report"}
+SYMBOLIC = ("sympy", "symhoa.compiler.derive", "symhoa.compiler.codegen", "symhoa.typeset")
 
 
 def imports(path):
@@ -39,15 +43,14 @@ def imports(path):
     "part", sorted({path.stem for path in PACKAGE.glob("[a-z_]*")} - {"__pycache__", "py"})
 )
 def test_imports_flow_one_way(part):
-    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/*.py")]
+    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
     names = {name for path in files for name in imports(path)}
     inner = {[*name.split("."), ""][1] for name in names if name.split(".")[0] == "symhoa"}
     assert {
         other for other in inner - {part} if RANK.get(other, RANK["__init__"]) >= RANK[part]
     } == set()
     if part in RUNTIME:
-        assert not inner & {"derive", "formulas", "codegen"}
-        assert not any(name.startswith("sympy") for name in names)
+        assert not any(name.startswith(SYMBOLIC) for name in names)
 
 
 def test_a_catalogue_model_needs_no_compiler():

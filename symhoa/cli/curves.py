@@ -14,7 +14,7 @@ from symhoa.cli.questions import Questions, quietly
 from symhoa.errors import FitError
 
 if TYPE_CHECKING:
-    from symhoa.analysis.fits import Fit
+    from symhoa.api.fits import Fit
 
 TABLES = ("significance", "profile", "contour", "residuals")
 PLOTS = ("significance", "correction", "profile", "contour", "residuals")

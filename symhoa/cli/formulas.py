@@ -1,8 +1,8 @@
 """A model followed by its formulas, as one document. Importing this loads SymPy."""
 
-from symhoa.formulas import model_page
-from symhoa.model import load_spec
-from symhoa.spec.symbolic import interpret
+from symhoa.api.model import load_spec
+from symhoa.compiler.spec.symbolic import interpret
+from symhoa.typeset import model_page
 
 _BEGIN, _END = "\\begin{document}\n", "\\end{document}"
 

@@ -15,8 +15,8 @@ from symhoa.cli.options import option, refuse_without, takes
 from symhoa.cli.outputs import Output
 
 if TYPE_CHECKING:
-    from symhoa.analysis.covariance import CovarianceTest
-    from symhoa.data.table import Table
+    from symhoa.api.covariance import CovarianceTest
+    from symhoa.data.read.table import Table
 
 
 @click.command(

@@ -17,8 +17,8 @@ from symhoa.cli.options import option, pairs
 from symhoa.errors import SymhoaError, quote, require
 
 if TYPE_CHECKING:
-    from symhoa.analysis.fits import Fit
-    from symhoa.data.table import Table
+    from symhoa.api.fits import Fit
+    from symhoa.data.read.table import Table
 
 METHODS = "rstar, r, wald, score, lugannani-rice or skovgaard"
 _CONNECT_SECONDS = 10

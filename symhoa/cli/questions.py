@@ -17,7 +17,7 @@ from symhoa.cli.options import option, refuse_without
 from symhoa.errors import FitError, SymhoaWarning
 
 if TYPE_CHECKING:
-    from symhoa.analysis.fits import Fit
+    from symhoa.api.fits import Fit
     from symhoa.report.comparison import Comparison
 
 T = TypeVar("T")

@@ -17,7 +17,7 @@ from symhoa.report.display import Table, View, as_text
 @click.option("--json", "as_json", is_flag=True, help="Print each model's whole spec as JSON.")
 def models(as_json: bool) -> None:
     """List the catalogue's models, parameters and interests."""
-    from symhoa.spec.record import read_file
+    from symhoa.compiler.spec.record import read_file
 
     specs = [read_file(path) for path in catalogue.specs().values()]
     if as_json:
@@ -47,8 +47,8 @@ def models(as_json: bool) -> None:
 @click.option("-o", "--output", metavar="FILE", help="Default: NAME.toml; - prints the spec.")
 def new(name: str, origin: str | None, output: str | None) -> None:
     """Start a commented spec of your own. No file is ever overwritten."""
+    from symhoa.compiler.spec.record import read_file, read_keys
     from symhoa.report.pages import fill
-    from symhoa.spec.record import read_file, read_keys
 
     known = catalogue.specs()
     origin = origin or (name if name in known else "normal")
@@ -130,7 +130,7 @@ def generate(sources: tuple[str, ...], output: str, check: bool) -> None:
 
 
 def _check_fresh(chosen: "list[symhoa.Model]", directory: Path) -> None:
-    from symhoa.model import read_existing
+    from symhoa.api.model import read_existing
 
     faults = []
     for model in chosen:

@@ -8,7 +8,7 @@ from typing import Any
 import pytest
 
 from symhoa import catalogue
-from symhoa.spec.record import read_file
+from symhoa.compiler.spec.record import read_file
 
 
 def test_models_lists_the_catalogue(run: Any) -> None:

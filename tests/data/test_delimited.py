@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from symhoa.data.table import read_table
+from symhoa.data.read.table import read_table
 from symhoa.errors import DataError
 
 CLEAN = "time,dose,site\n0.31,1,Köln\n-4.5,2,Bonn\n12,3,Köln\n"

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from symhoa.data.design import build_design
-from symhoa.data.formula import formula_columns, parse_formula
-from symhoa.data.table import read_table
+from symhoa.data.design.formula import formula_columns, parse_formula
+from symhoa.data.design.matrix import build_design
+from symhoa.data.read.table import read_table
 from symhoa.errors import DataError, SpecError
 
 RNG = np.random.default_rng(1)

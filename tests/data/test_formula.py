@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symhoa.data.design import build_design
-from symhoa.data.formula import formula_columns, parse_formula
-from symhoa.data.table import read_table
+from symhoa.data.design.formula import formula_columns, parse_formula
+from symhoa.data.design.matrix import build_design
+from symhoa.data.read.table import read_table
 from symhoa.errors import DataError, SpecError
 
 

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from symhoa.data.table import read_table
+from symhoa.data.read.table import read_table
 from symhoa.errors import DataError
 
 NAN = np.nan
@@ -92,7 +92,7 @@ def test_batches_are_not_copied_and_scalars_stay_scalars():
 
 def test_plain_data_import_no_frame_library():
     code = (
-        "import io, sys, symhoa.data.formula; from symhoa.data.table import read_table;"
+        "import io, sys, symhoa.data.design.formula; from symhoa.data.read.table import read_table;"
         "read_table({'y': [1, None]}).values('y'); read_table(io.StringIO('y\\n1')).numbers('y');"
         "assert not {'pandas', 'polars', 'formulaic'} & set(sys.modules)"
     )

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from symhoa.data.table import read_table
+from symhoa.data.read.table import read_table
 from symhoa.errors import DataError, SymhoaError
 
 

@@ -11,8 +11,8 @@ from pytest import approx
 from scipy import integrate, stats
 
 import symhoa
-from symhoa.inference.integral import directional_pvalue
-from symhoa.inference.line import Nodes
+from symhoa.inference.directional.integral import directional_pvalue
+from symhoa.inference.directional.line import Nodes
 
 
 @settings(max_examples=40)

@@ -1,0 +1,213 @@
+"""Test a pattern of zeros in a Gaussian covariance matrix, or in its inverse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symhoa.api.fitted import announced
+from symhoa.api.joint import joint_fields
+from symhoa.api.options import as_list, whole_number
+from symhoa.data.read.table import read_table
+from symhoa.data.samples import Array
+from symhoa.errors import DataError, FitError, SpecError, listing, quote, suggest
+from symhoa.inference.directional.covariance import (
+    Structure,
+    correlations,
+    fit_structure,
+    structure_test,
+)
+from symhoa.report.results import Calibration, JointTest
+from symhoa.solve.diagnosis import CONVERGED
+
+_SCALES = ("covariance", "precision")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CovarianceTest(JointTest):
+    """A `JointTest` with the variables' ``names``, and the covariance ``fitted`` under the null."""
+
+    names: tuple[str, ...]
+    n: int
+    fitted: np.ndarray
+    _structure: Structure = field(repr=False)
+
+    def calibrate(
+        self,
+        *,
+        replicates: int = 2000,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Calibration:
+        """Simulate from the fitted covariance; the arguments are those of `Fit.calibrate`."""
+        from symhoa.api.calibration import Study
+        from symhoa.inference.simulation.jobs import CovarianceJob
+        from symhoa.inference.simulation.study import Tally
+
+        job = CovarianceJob(correlations(self.fitted), self._structure)
+        study = Study(replicates, seed, workers, executor, progress)
+        return study.run(job, Tally(self.w, self.df, True), self.hypothesis)
+
+
+@np.errstate(all="ignore")
+def covariance_test(
+    data: Any = None,
+    *,
+    covariance: Any = None,
+    n: int | None = None,
+    zeros: Sequence[Sequence[int | str]] | None = None,
+    blocks: Sequence[Sequence[int | str]] | None = None,
+    scale: str = "covariance",
+    columns: Sequence[str] | None = None,
+) -> CovarianceTest:
+    """Test that entries of a Gaussian covariance matrix, or of its inverse, are 0.
+
+    Parameters
+    ----------
+    data : DataFrame, dict of columns, path or array of shape (n, q), optional
+    covariance : array or DataFrame, optional
+        Instead of data, the unbiased covariance (or the correlation) matrix of ``n`` rows.
+    n : int, optional
+    zeros : list of pairs, optional
+        The entries, by name or by index from 0. Any pattern is allowed.
+    blocks : list of lists, optional
+        Groups of variables that are independent of one another.
+    scale : {"covariance", "precision"}
+        Marginal independence, or conditional independence given the other variables.
+    columns : list of str, optional
+        The variables to use; by default, all.
+
+    Raises
+    ------
+    DataError
+        If n ≤ q, or the matrix is not positive definite.
+    """
+    if scale not in _SCALES:
+        raise SpecError(f"{quote(scale)} is not a scale. {suggest(scale, _SCALES)}")
+    if (data is None) == (covariance is None) or (covariance is None) != (n is None):
+        raise SpecError("Give either data, or a covariance matrix and its n.")
+    values, names, trouble = _read(covariance if data is None else data, columns, data is None)
+    if data is not None:
+        complete = ~np.isnan(values).any(axis=1)
+        trouble += [f"{(~complete).sum():,} rows with missing values were dropped."] * (
+            not complete.all()
+        )
+        values, n = values[complete], int(complete.sum())
+    if (n := whole_number(n, "n", 0)) <= len(names):
+        raise DataError(
+            f"There are n = {n} rows for q = {len(names)} variables, so the covariance matrix "
+            "is singular. The test needs n > q."
+        )
+    matrix = _checked(values if data is None else np.atleast_2d(np.cov(values.T)), names)
+    structure, correlation = (
+        Structure(_pattern(names, zeros, blocks), scale == "precision", n),
+        correlations(matrix)[None],
+    )
+    fitted = fit_structure(correlation, structure)
+    joint = structure_test(correlation, fitted, structure)
+    if np.isnan(joint.directional.log_p[0]):
+        raise FitError(
+            "The fit under these zeros did not converge. The matrix may be too close to singular."
+        )
+    sd = np.sqrt(matrix.diagonal())
+    return announced(
+        CovarianceTest(
+            **joint_fields([joint], lambda parts: parts[0].item()),
+            hypothesis=f"{structure.df:,} zero{'s' * (structure.df > 1)} in the {scale} matrix",
+            status=CONVERGED,
+            names=names,
+            n=n,
+            fitted=fitted[0] * np.outer(sd, sd),
+            _structure=structure,
+            warnings=tuple(trouble),
+        )
+    )
+
+
+def _read(source: Any, columns: Any, square: bool) -> tuple[Array, tuple[str, ...], list[str]]:
+    if isinstance(source, list | tuple | np.ndarray) and not getattr(
+        getattr(source, "dtype", None), "names", None
+    ):
+        try:
+            source = {
+                str(j): column for j, column in enumerate(np.array(source, dtype=float, ndmin=2).T)
+            }
+        except (TypeError, ValueError):
+            raise DataError(
+                "The array must be a rectangle of numbers, with a column for each variable."
+            ) from None
+    table = read_table(source)
+    names = tuple(table.find(str(name)) or str(name) for name in as_list(columns)) or table.names
+    arrays = [table.numbers(name) for name in names]
+    if len({array.shape for array in arrays}) != 1 or arrays[0].ndim != 1:
+        raise DataError("The columns must all have one length.")
+    values = np.stack(arrays, axis=1)
+    if square and len(values) != len(table.names):
+        raise DataError(
+            f"The covariance matrix has {len(values)} rows and {len(table.names)} columns. It "
+            "must be square."
+        )
+    return (
+        values[[table.names.index(name) for name in names]] if square else values,
+        names,
+        list(table.notes),
+    )
+
+
+def _checked(matrix: Array, names: tuple[str, ...]) -> Array:
+    if not np.isfinite(matrix).all():
+        raise DataError(
+            "The covariance matrix has entries that are missing or infinite. Correct them."
+        )
+    if flat := [name for name, variance in zip(names, matrix.diagonal()) if not variance > 0]:
+        raise DataError(
+            f"The covariance matrix is not positive definite: {listing(flat)} has no variance. "
+            "Leave it out."
+        )
+    correlation = correlations(matrix)
+    if np.abs(correlation - correlation.T).max() > 1e-8:
+        raise DataError("The covariance matrix is not symmetric. Give both of its triangles.")
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < 1e-13:
+        tangled = [name for name, part in zip(names, vectors[:, 0]) if abs(part) > 0.01]
+        raise DataError(
+            f"The covariance matrix is not positive definite: a combination of {listing(tangled)} "
+            "has no variance, or a negative one. Leave one out, or give the matrix with more "
+            "digits."
+        )
+    return (matrix + matrix.T) / 2
+
+
+def _pattern(names: tuple[str, ...], zeros: Any, blocks: Any) -> Array:
+    def indices(group: Any) -> list[int]:
+        found = []
+        for item in as_list(group):
+            if isinstance(item, str) and item not in names:
+                raise SpecError(f"There is no variable {quote(item)}. {suggest(item, names)}")
+            found.append(
+                names.index(item) if isinstance(item, str) else whole_number(item, "An index", 0)
+            )
+            if found[-1] >= len(names):
+                raise SpecError(
+                    f"There is no variable {item}: the indices run from 0 to {len(names) - 1}."
+                )
+        return found
+
+    mask, block = np.zeros((len(names),) * 2, dtype=bool), np.full(len(names), -1)
+    for pair in map(indices, as_list(zeros)):
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise SpecError(
+                "Each of the zeros must be a pair of two different variables, off the diagonal."
+            )
+        mask[pair, pair[::-1]] = True
+    for k, members in enumerate(map(indices, as_list(blocks))):
+        if (block[members] >= 0).any():
+            raise SpecError("A variable is in two blocks. Put each in one.")
+        block[members] = k
+    mask |= (block[:, None] != block) & (block[:, None] >= 0) & (block >= 0)
+    if not mask.any():
+        raise SpecError("State a hypothesis: zeros=[pairs], or at least two blocks.")
+    return mask

@@ -1,0 +1,36 @@
+"""Check the plain arguments that users pass."""
+
+import operator
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symhoa.compiler.spec.record import normal_text
+from symhoa.errors import SpecError, quote
+
+
+def as_mapping(value: Any, option: str) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise SpecError(f"{option}: give a dict of names and values, not {quote(value)}.")
+    return {normal_text(str(name)): item for name, item in (value or {}).items()}
+
+
+def as_list(value: Any) -> list[Any]:
+    """Take one string or expression for a list of one."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    try:
+        if (number := operator.index(value)) >= least:
+            return number
+    except TypeError:
+        pass
+    raise SpecError(f"{name} must be a whole number, at least {least}, not {quote(value)}.")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    return np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))

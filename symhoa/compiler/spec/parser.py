@@ -1,0 +1,269 @@
+"""Parse an expression into SymPy objects. The text is never executed."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symhoa import limits
+from symhoa.compiler.spec import guards
+from symhoa.compiler.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee
+from symhoa.compiler.spec.tokens import Token, fault, tokenise
+from symhoa.errors import SpecError, listing, quote, suggest
+
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
+_LOGIC = {"Eq": sp.Eq, "Ne": sp.Ne, "And": sp.And, "Or": sp.Or, "Not": sp.Not}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the names in an expression mean, beyond the built-in functions and constants."""
+
+    names: Mapping[str, sp.Basic]
+    functions: Mapping[str, Callee] = field(default_factory=dict)
+
+
+def parse(text: str, scope: Scope, key: str) -> sp.Expr:
+    """Parse an expression whose value is a number; ``key`` locates it in a message."""
+    parser = _Parser(text, scope, key)
+    return parser.whole(lambda: parser.numeric(parser.disjunction))
+
+
+def parse_condition(text: str, scope: Scope, key: str) -> sp.Basic:
+    """Parse an inequality, or several joined by ``&``."""
+    parser = _Parser(text, scope, key)
+    return parser.whole(lambda: parser.logical(parser.disjunction))
+
+
+def parse_equation(text: str, scope: Scope, key: str) -> list[sp.Expr]:
+    """Parse ``a = b``, or a chain ``a = b = c``, into its sides."""
+    parser = _Parser(text, scope, key)
+
+    def sides() -> list[sp.Expr]:
+        found = [parser.numeric(parser.sum)]
+        while parser.take("="):
+            found.append(parser.numeric(parser.sum))
+        if len(found) == 1:
+            raise parser.fault("expected '='. Write an equation, such as a*b = 1.")
+        return found
+
+    return parser.whole(sides)
+
+
+class _Parser:
+    """Recursive descent, with a method for each level of precedence."""
+
+    def __init__(self, text: str, scope: Scope, key: str) -> None:
+        if len(text) > limits.EXPRESSION_CHARACTERS:
+            raise SpecError(
+                f"{key}: it is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters."
+            )
+        self.text, self.scope, self.key = text, scope, key
+        self.tokens = tokenise(text, key)
+        self.position = self.depth = 0
+
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.position]
+
+    def fault(self, problem: str, token: Token | None = None) -> SpecError:
+        return fault(self.key, self.text, (token or self.token).start, problem)
+
+    def take(self, *options: str) -> str:
+        """Consume the next token if it is one of these."""
+        if (text := self.token.text) in options:
+            self.position += 1
+            return text
+        return ""
+
+    def expect(self, text: str) -> None:
+        if not self.take(text):
+            raise self.unexpected(f"'{text}'")
+
+    def unexpected(self, wanted: str) -> SpecError:
+        if self.token.kind == "end":
+            return self.fault(f"the expression stops early. Add {wanted}.")
+        hint = " To multiply, write *." if self.token.kind != "operator" else ""
+        return self.fault(f"expected {wanted}, not {quote(self.token.text)}.{hint}")
+
+    def whole(self, rule: Callable[[], Any]) -> Any:
+        result = rule()
+        if self.token.kind != "end":
+            raise self.unexpected("an operator or the end")
+        return result
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise self.fault(f"the nesting is over the limit of {limits.NESTING}. Simplify it.")
+        yield
+        self.depth -= 1
+
+    def numeric(self, rule: Callable[[], Any]) -> sp.Expr:
+        start = self.token
+        return self.as_number(rule(), start)
+
+    def as_number(self, value: Any, start: Token) -> sp.Expr:
+        if not isinstance(value, sp.Expr):
+            raise self.fault("expected a value here, not a condition. Use Piecewise.", start)
+        return value
+
+    def logical(self, rule: Callable[[], Any]) -> sp.Basic:
+        start = self.token
+        return self.as_condition(rule(), start)
+
+    def as_condition(self, value: Any, start: Token) -> sp.Basic:
+        if isinstance(value, sp.Expr):
+            raise self.fault("expected a condition here. Write one, such as y > 0.", start)
+        return value
+
+    def build(self, token: Token, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Apply a function, and refuse a result that is not a finite real number."""
+        try:
+            value = function(*arguments)
+        except SpecError as error:
+            raise self.fault(str(error), token) from None
+        except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
+            raise self.fault(f"{quote(token.text)} cannot take these arguments.", token) from error
+        if isinstance(value, sp.Expr) and not guards.is_sound(value):
+            raise self.fault(guards.UNSOUND, token)
+        return value
+
+    def disjunction(self) -> Any:
+        return self.joined(self.conjunction, sp.Or, "|", "or")
+
+    def conjunction(self) -> Any:
+        return self.joined(self.comparison, sp.And, "&", "and")
+
+    def joined(self, rule: Callable[[], Any], join: Callable[..., Any], *words: str) -> Any:
+        start, value = self.token, rule()
+        while self.take(*words):
+            value = self.build(start, join, self.as_condition(value, start), self.logical(rule))
+        return value
+
+    def comparison(self) -> Any:
+        start, left = self.token, self.sum()
+        relations = []
+        while operator := self.take(*_RELATIONS):
+            right = self.numeric(self.sum)
+            relation = _RELATIONS[operator]
+            relations.append(self.build(start, relation, self.as_number(left, start), right))
+            left = right
+        return sp.And(*relations) if relations else left
+
+    def sum(self) -> Any:
+        start, terms = self.token, [self.product()]
+        while operator := self.take("+", "-"):
+            term = self.numeric(self.product)
+            terms.append(term if operator == "+" else -term)
+        if len(terms) == 1:
+            return terms[0]
+        return self.build(start, sp.Add, self.as_number(terms[0], start), *terms[1:])
+
+    def product(self) -> Any:
+        start, factors = self.token, [self.signed()]
+        while operator := self.take("*", "/"):
+            token, factor = self.token, self.numeric(self.signed)
+            factors.append(
+                factor if operator == "*" else self.build(token, guards.power, factor, -1)
+            )
+        if len(factors) == 1:
+            return factors[0]
+        return self.build(start, sp.Mul, self.as_number(factors[0], start), *factors[1:])
+
+    def signed(self) -> Any:
+        if operator := self.take("+", "-", "~"):
+            with self.nested():
+                if operator == "~":
+                    return sp.Not(self.logical(self.signed))
+                value = self.numeric(self.signed)
+            return -value if operator == "-" else value
+        start, base = self.token, self.atom()
+        if not self.take("^"):
+            return base
+        with self.nested():
+            return self.build(
+                start, guards.power, self.as_number(base, start), self.numeric(self.signed)
+            )
+
+    def atom(self) -> Any:
+        token = self.token
+        if token.kind == "number":
+            self.position += 1
+            return self.build(token, _number, token.text)
+        if token.kind == "name":
+            self.position += 1
+            return self.call(token) if self.take("(") else self.name(token)
+        if not self.take("("):
+            raise self.unexpected("a name, a number or '('")
+        with self.nested():
+            value = self.disjunction()
+        self.expect(")")
+        return value
+
+    def name(self, token: Token) -> sp.Basic:
+        for known in (self.scope.names, CONSTANTS, {"True": sp.true}):
+            if token.text in known:
+                return known[token.text]
+        if token.text in self.scope.functions or token.text in FUNCTIONS:
+            advice = f"It is a function: write {token.text}(...)."
+        elif token.text in ("e", "E"):
+            advice = "For Euler's number write exp(1)."
+        else:
+            advice = suggest(token.text, self.scope.names)
+        raise self.fault(f"{quote(token.text)} is not declared. {advice}", token)
+
+    def call(self, token: Token) -> Any:
+        with self.nested():
+            if token.text == "Piecewise":
+                return self.piecewise(token)
+            if token.text in _LOGIC:
+                kind = self.numeric if token.text in ("Eq", "Ne") else self.logical
+                arguments = self.arguments(lambda: kind(self.disjunction))
+                return self.build(token, _LOGIC[token.text], *arguments)
+            callee = self.callee(token)
+            arguments = self.arguments(lambda: self.numeric(self.disjunction))
+        if not callee.fewest <= len(arguments) <= callee.most:
+            wanted = callee.fewest if len(arguments) < callee.fewest else callee.most
+            raise self.fault(f"{token.text} takes {wanted} here, not {len(arguments)}.", token)
+        if token.text in FACTORIAL_LIKE and token.text not in self.scope.functions:
+            self.build(token, guards.check_factorial, *arguments)
+        self.build(token, guards.check_logarithms, *arguments)
+        return self.build(token, callee.build, *arguments)
+
+    def callee(self, token: Token) -> Callee:
+        known = {**FUNCTIONS, **self.scope.functions}
+        if token.text in known:
+            return known[token.text]
+        advice = "To multiply, write *." if token.text in self.scope.names else ""
+        advice = advice or suggest(token.text, known)
+        if advice.startswith("Choose"):  # the built-in ones are too many to list
+            advice = f"Beyond the manual's, there are: {listing(self.scope.functions) or 'none'}."
+        raise self.fault(f"{quote(token.text)} is not a known function. {advice}", token)
+
+    def arguments(self, rule: Callable[[], Any]) -> list[Any]:
+        found = [rule()]
+        while self.take(","):
+            found.append(rule())
+        self.expect(")")
+        return found
+
+    def piecewise(self, token: Token) -> sp.Expr:
+        def branch() -> tuple[sp.Expr, sp.Basic]:
+            self.expect("(")
+            value = self.numeric(self.sum)
+            self.expect(",")
+            condition = self.logical(self.disjunction)
+            self.expect(")")
+            return value, condition
+
+        return self.build(token, sp.Piecewise, *self.arguments(branch))
+
+
+def _number(text: str) -> sp.Rational:
+    if len(text) > 400 or abs(int(text.lower().partition("e")[2] or 0)) > 400:
+        raise SpecError("this number is too large or too long.")
+    return sp.Rational(text)

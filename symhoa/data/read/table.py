@@ -1,0 +1,249 @@
+"""Named columns from a frame, a mapping or a file, converted only when they are asked for."""
+
+from __future__ import annotations
+
+import os
+import sys
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symhoa.data.read.cells import Style
+from symhoa.data.read.column import Column
+from symhoa.data.read.delimited import read_delimited
+from symhoa.data.read.dialect import decode
+from symhoa.data.read.frames import split_columns, unwrap
+from symhoa.data.read.sheet import Grid, drop_rule, refuse_totals
+from symhoa.errors import DataError, listing, quote, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"PAR1\x15": "a Parquet file",
+    b"%PDF": "a PDF document",
+}
+
+
+class Table:
+    """Named columns of data, as `read_table` returns them.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The trimmed column names.
+    anonymous : bool
+        Whether the data are one column that came without a name. It is called ``value``.
+    notes : tuple of str
+        What was assumed in reading, for the user to see. Converting a column can add to these.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str] | None,
+        columns: Sequence[Any],
+        style: Style,
+        grid: Grid | None = None,
+    ) -> None:
+        self.anonymous = names is None
+        trimmed = ["value"] if names is None else [name.strip() for name in names]
+        self.names = tuple(filter(None, trimmed))
+        self.notes = tuple(dict.fromkeys(grid.notes)) if grid else ()
+        self._columns = [column for name, column in zip(trimmed, columns) if name]
+        self._style, self._grid = style, grid
+
+    def __repr__(self) -> str:
+        return f"<Table with columns {listing(self.names)}>"
+
+    def find(self, name: str) -> str | None:
+        """Return the column that ``name`` means, or None if there is none.
+
+        An exact match wins. Failing that, case, padding and Unicode form are ignored.
+
+        Raises
+        ------
+        DataError
+            If several columns match.
+        """
+        matches = [known for known in self.names if known == name]
+        if not matches:
+            wanted = _fold(name)
+            matches = [known for known in self.names if _fold(known) == wanted]
+        if len(matches) > 1:
+            raise DataError(
+                f"The name {quote(name)} fits {len(matches)} columns: "
+                f"{listing(map(quote, matches))}. Give them different names."
+            )
+        return matches[0] if matches else None
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Return a column as floats, with NaN where it is missing.
+
+        An array of floats comes back as it is, whatever its shape.
+
+        Raises
+        ------
+        DataError
+            If there is no such column, or a cell is not a number.
+        """
+        return self._column(name).numbers()
+
+    def flags(self, name: str) -> np.ndarray:
+        """Return a column of 1/0, true/false or yes/no as 1.0, 0.0 and NaN.
+
+        Raises
+        ------
+        DataError
+            If there is no such column, or a cell is anything else.
+        """
+        return self._column(name).flags()
+
+    def values(self, name: str, *, factor: bool = False) -> np.ndarray | pd.Categorical:
+        """Return a column for a formula: floats if it is numeric, and levels if it is not.
+
+        Parameters
+        ----------
+        name : str
+            The column.
+        factor : bool
+            Whether the user has called it a factor, so that it may mix numbers and words.
+
+        Raises
+        ------
+        DataError
+            If there is no such column, or it is mostly numbers but has a stray word.
+        """
+        return self._column(name).values(factor)
+
+    def place(self, row: int) -> str:
+        """Say where the user will find the row at position ``row``, counted from 0."""
+        grid = self._grid
+        return f"{grid.unit} {grid.lines[row]}{grid.where}" if grid else f"row {row + 1}"
+
+    def _column(self, name: str) -> Column:
+        found = self.find(name)
+        if found is None:
+            raise DataError(f"The data have no column {quote(name)}. {self._advice(name)}")
+        content = self._columns[self.names.index(found)]
+        content = content if self._grid else unwrap(content)
+        return Column(found, content, self._style, self.place, self._note)
+
+    def _advice(self, name: str) -> str:
+        if self.anonymous:
+            return "They are one column with no name; give it a header."
+        advice = suggest(name, self.names)
+        if self._grid and self._grid.unit == "row":
+            advice += " To read another sheet, use sheet= (--sheet on the command line)."
+        elif self._grid and len(self.names) == 1 and _fold(name) in _fold(self.names[0]):
+            advice += (
+                " If the header holds several names, give their separator with delimiter= "
+                "(--delimiter on the command line)."
+            )
+        return advice
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes += (note,)
+
+
+def read_table(
+    source: Any,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Table:
+    """Read data from a file, a frame or a mapping of columns.
+
+    The options are needed only where a file is ambiguous, and the error then names the one to use.
+
+    Parameters
+    ----------
+    source : path, open file, frame, mapping, array or Table
+        A CSV, TSV, text or xlsx file; ``"-"`` for standard input; a pandas or Polars frame or
+        series; a mapping from names to columns; a structured array; or one column of numbers.
+    delimiter : str, optional
+        The character between fields, or ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one may then group thousands.
+    encoding : str, optional
+        The encoding of a text file.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its number counted from 1.
+
+    Returns
+    -------
+    Table
+        The columns, which any function that takes data accepts.
+
+    Raises
+    ------
+    DataError
+        If the source cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_table(io.StringIO("Dose;Time\\n1;0,31\\n2;0,45")).numbers("time")
+    array([0.31, 0.45])
+    """
+    if isinstance(source, Table):
+        return source
+    if decimal not in (None, ".", ","):
+        raise DataError(f"The decimal mark must be '.' or ',', not {quote(decimal)}.")
+    if not isinstance(source, str | os.PathLike) and not _is_open_file(source):
+        return Table(*split_columns(source), Style(decimal))
+    content, name = _content(source)
+    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+        from symhoa.data.read.workbook import read_workbook
+
+        grid = read_workbook(content, name, sheet, decimal)
+    elif sheet is not None:
+        raise DataError(f"There are no sheets in {name}. Leave out sheet= (--sheet).")
+    else:
+        text, notes = (content, []) if isinstance(content, str) else decode(content, encoding, name)
+        grid = read_delimited(text, name, delimiter, decimal)
+        grid.notes[:0] = notes
+    grid = drop_rule(grid)
+    if not grid.lines:
+        header = listing(quote(name.strip()) for name in grid.names or ())
+        raise DataError(f"There are no data in {name} below the header ({header}).")
+    refuse_totals(grid)
+    return Table(grid.names, grid.columns, grid.style, grid)
+
+
+def _content(source: Any) -> tuple[bytes | str, str]:
+    """Return all that a file holds, and what to call it."""
+    if isinstance(source, str) and source == "-":
+        name, read = "standard input", getattr(sys.stdin, "buffer", sys.stdin).read
+    elif isinstance(source, str | os.PathLike):
+        name, read = os.fsdecode(source), Path(os.path.expanduser(source)).read_bytes
+    else:
+        label, read = getattr(source, "name", None), source.read
+        name = label if isinstance(label, str) else "the file"
+    try:
+        content = read()
+    except UnicodeError as error:
+        raise DataError(f"Cannot decode {name}: {error}. Give its path instead.") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read {quote(name, 200)}: {cause}. Check the path.") from None
+    for mark, kind in _FOREIGN.items():
+        if isinstance(content, bytes) and content.startswith(mark):
+            raise DataError(f"Cannot read {name}, which is {kind}. Save it as CSV or xlsx.")
+    return content, os.path.basename(name)
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def _is_open_file(source: Any) -> bool:
+    # A frame with a column called "read" has that attribute too, but it cannot be called.
+    return callable(getattr(source, "read", None))

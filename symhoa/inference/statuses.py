@@ -1,0 +1,89 @@
+"""P-values for a batch of data sets, each with a status, for fits and simulations alike."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import special
+
+from symhoa.data.samples import Array
+from symhoa.errors import FitError
+from symhoa.inference.directional.joint import Joint
+from symhoa.inference.rstar import HIGHER_ORDER, LARGEST_CORRECTION, Pivots, Scalar
+from symhoa.solve.diagnosis import CONVERGED
+from symhoa.solve.estimate import Estimate, HigherMaximum
+from symhoa.solve.profile import Points
+from symhoa.solve.solution import Outcome
+
+T = TypeVar("T")
+
+#: The statuses of an answer, beyond those of its fit.
+NULL_BOUNDARY = "constrained boundary"
+UNATTAINABLE = "unattainable"
+UNRELIABLE = "unreliable"
+BROKEN_LINE = "broken line"
+FAILED = "failed"
+
+
+class Assessment(NamedTuple):
+    statistic: Array
+    pivots: Pivots
+    status: Array
+
+
+def refitting(estimate: Estimate, task: Callable[[Estimate], T]) -> T:
+    """Run a task, and start it again whenever it finds a higher maximum."""
+    for _ in range(20):
+        try:
+            return task(estimate)
+        except HigherMaximum as higher:
+            estimate.refit(higher)
+    raise FitError("Profiling keeps finding higher maxima. Bound the parameters' domains.")
+
+
+def unreliable(pivots: Pivots) -> Array:
+    return np.isfinite(pivots.correction) & (
+        ~pivots.agrees | (np.abs(pivots.correction) > LARGEST_CORRECTION)
+    )
+
+
+def needs_regular(method: str) -> bool:
+    return method != "r"
+
+
+def assess(scalar: Scalar, points: Points, higher: bool) -> Assessment:
+    """The statistic at solved points, and why it is missing or doubtful where it is."""
+    estimate, method = scalar.estimate, scalar.question.method
+    statistic, pivots = scalar.assess(points, higher)
+    usable = (estimate.regular if needs_regular(method) else estimate.measurable)[points.sets]
+    statistic = np.where(usable, statistic, np.nan)
+    status = estimate.statuses()[points.sets]
+    if method in HIGHER_ORDER:
+        status[usable & unreliable(pivots)] = UNRELIABLE
+    if (lost := usable & np.isnan(statistic)).any():
+        status[lost] = failure(points.at.outcome[lost])
+        status[lost & np.isfinite(pivots.correction)] = UNRELIABLE
+    return Assessment(statistic, pivots, status)
+
+
+def failure(outcome: Array) -> Array:
+    """The status for constrained fits that gave no statistic."""
+    causes = [outcome == Outcome.FLAT, outcome == Outcome.INFEASIBLE]
+    return np.select(causes, [NULL_BOUNDARY, UNATTAINABLE], FAILED)
+
+
+def joint_pvalues(joint: Joint) -> dict[str, Array]:
+    return {
+        "likelihood ratio": special.chdtrc(joint.df, joint.w),
+        "skovgaard": special.chdtrc(joint.df, joint.w_star),
+        "directional": np.exp(joint.directional.log_p),
+    }
+
+
+def joint_statuses(estimate: Estimate, outcome: Array, joint: Joint) -> Array:
+    status = estimate.statuses()
+    lost = (status == CONVERGED) & np.isnan(joint.directional.log_p)
+    status[lost] = failure(outcome[lost])
+    status[joint.broken] = BROKEN_LINE
+    status[(status == CONVERGED) & (joint.directional.error > 1e-3)] = UNRELIABLE
+    return status

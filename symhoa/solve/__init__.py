@@ -1,0 +1,1 @@
+"""Maximise a batch of likelihoods, with or without a constraint."""
