@@ -21,10 +21,13 @@ class Roles:
 
     columns: Mapping[str, str] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
-    censored: str | None = None
+    #: This, `event` and `left_censored` are each a column's name, a condition or an array.
+    censored: Any = None
     upper: str | None = None
     weights: str | None = None
     truncation: Sequence[str | float | None] | None = None
+    event: Any = None
+    left_censored: Any = None
 
 
 class Selection(NamedTuple):

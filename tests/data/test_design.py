@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from symhoa.data.design.formula import formula_columns, parse_formula
-from symhoa.data.design.matrix import build_design
-from symhoa.data.read.table import read_table
+from symhoa.data.design.matrix import build_design, find_grouping
+from symhoa.data.read.table import Table, read_table
 from symhoa.errors import DataError, SpecError
 
 RNG = np.random.default_rng(1)
@@ -48,6 +48,9 @@ def assert_as_formulaic(right):
     assert design.labels == tuple(expected.columns)
     assert isinstance(design.matrix, sparse.csc_array if len(design.labels) > 32 else np.ndarray)
     assert_allclose(dense(design.matrix), expected.to_numpy(float), rtol=1e-12, atol=1e-14)
+    spans = expected.model_spec.term_indices.values()
+    assert design.terms.tolist() == [term for term, span in enumerate(spans) for _ in span]
+    assert_allclose(design.rows(dict(FRAME.items()))[0], dense(design.matrix), 1e-12, 1e-14)
     row, offset = pickle.loads(pickle.dumps(design)).row(FRAME.iloc[5].map(str).to_dict())
     assert_allclose(row, dense(design.matrix)[5], rtol=1e-12, atol=1e-14)
     assert offset == 0 and design.offset is None
@@ -109,6 +112,33 @@ def test_whole_levels_have_one_spelling(data):
     assert design.labels == ("Intercept", "C(s)[T.2]", "C(s)[T.10]")
     for two in (2, 2.0, "2", "2.0"):
         assert design.row({"s": two})[0].tolist() == [1, 1, 0]
+
+
+def test_settings_broadcast():
+    design = design_of("h + C(k):x + offset(z)")
+    assert design.levels == {"h": ["low", "high"], "k": [-1, 2, 7, 10]}
+    matrix, offset = design.rows({"h": [["low"], ["high"]], "k": 2, "x": [3, 4], "z": 1, "t": 0})
+    assert matrix[:, [1, 3]].tolist() == [[0, 3], [0, 4], [1, 3], [1, 4]]
+    assert offset.tolist() == [1] * 4
+
+
+def test_groups_are_the_combinations_that_occur():
+    columns = {"a": pd.Categorical(list("vuvv"), list("vwu")), "b": np.array([10.0, 2, 2, 10])}
+    codes, labels = find_grouping(["a", "b"], columns, rows=4)
+    assert codes.tolist() == [1, 2, 0, 1] and labels == ["v:2", "v:10", "u:2"]
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+def test_plain_data_give_the_same_design(as_file):
+    frame = FRAME.assign(band=pd.cut(FRAME.x, [0, 2, 10]))
+    table = read_table(io.StringIO(frame.to_csv(sep=";", decimal=",")) if as_file else frame)
+    design = design_of(right := "x + g + h + band + flag", table)
+    stored = pickle.dumps(table.to_plain(table.used))
+    assert b"symhoa" not in stored and b"pandas" not in stored
+    again = Table.from_plain(pickle.loads(stored))
+    assert again.place(3) == table.place(3) and "z" not in again.names
+    assert design_of(right, again).labels == design.labels
+    assert_array_equal(design_of(right, again).matrix, design.matrix)
 
 
 def test_awkward_names():

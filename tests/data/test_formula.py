@@ -42,7 +42,13 @@ def test_parts(text, parameter, link, variables):
         ("mu ~ log(x", "is missing"),
         ("mu ~ x^2", r"I\(x\^2\)"),
         ("mu ~ 2*x", r"inside I\(\)"),
-        ("mu ~ x + (1|g)", "Random effects"),
+        ("mu ~ x + 1|g", "brackets of its own"),
+        ("mu ~ x*(1|g)", "brackets of its own"),
+        ("mu ~ x - (1|g)", "brackets of its own"),
+        ("mu ~ (|g)", "terms, a bar and a group"),
+        ("mu ~ (0|g)", "must be a term"),
+        ("mu ~ (1|log(g))", "must be columns"),
+        ("mu ~ (1|g) + (x|g)", "two random effects for Intercept"),
         ("mu ~ .", "Name each column"),
         ("mu ~ factor(g)", "Did you mean 'C'"),
         ("mu ~ log(x, 2)", "one expression"),
@@ -84,6 +90,30 @@ def test_mistakes_name_a_remedy(text, message):
 def test_other_python_is_refused(term):
     with pytest.raises(SpecError):
         parse_formula(f"mu ~ {term}")
+
+
+@pytest.mark.parametrize(
+    ("right", "fixed", "random"),
+    [
+        ("(1|g)", "Intercept", ["Intercept|g"]),
+        ("(1|g) - 1 + x", "x", ["Intercept|g"]),
+        ("0 + (x|g) + I((x>0)|(z>0))", "I((x > 0) | (z > 0))", ["Intercept+x|g"]),
+        ("x + (1 | a/b) + z", "Intercept+x+z", ["Intercept|a", "Intercept|a:b"]),
+        ("(x || g) + (0 + z | a:b)", "Intercept", ["Intercept|g", "x|g", "z|a:b"]),
+    ],
+)
+def test_random_terms_are_written_out_as_in_lme4(right, fixed, random):
+    formula = parse_formula(f"probit(p) ~ {right}")
+    assert "+".join(formula.term_labels) == fixed
+    assert [f"{'+'.join(t.formula.term_labels)}|{t.label}" for t in formula.random] == random
+
+
+def test_terms_are_dropped_by_marginality():
+    formula = parse_formula("mu ~ a*b + log(x) + (1|g)")
+    assert [formula.term_labels[i] for i in formula.droppable] == ["log(x)", "a:b"]
+    smaller = formula.without(formula.droppable[0])
+    assert smaller.term_labels == ("Intercept", "a", "b", "a:b")
+    assert smaller.variables == ("a", "b") and smaller.random == formula.random
 
 
 NAMES = [f"x{i}" for i in range(40)]

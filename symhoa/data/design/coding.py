@@ -31,7 +31,7 @@ class Coding:
         options = dict(node.value) if node.kind in ("C", "poly", "bs") else {}
         value = evaluator.value(node)
         if node.kind == "C" or isinstance(value, Coded):
-            coded = _as_levels(value)
+            coded = as_levels(value)
             self._learn_levels(coded, options, evaluator)
             return self._codes(coded)
         if value.ndim == 2:
@@ -45,7 +45,7 @@ class Coding:
         """Return each row's numbers, or the position of its level."""
         if self.levels is None:
             return evaluator.numbers(self.factor.node)
-        return self._codes(_as_levels(evaluator.value(self.factor.node)))
+        return self._codes(as_levels(evaluator.value(self.factor.node)))
 
     def labels(self, reduced: bool) -> list[str]:
         """Return the labels of the columns, as formulaic writes them."""
@@ -113,7 +113,8 @@ def _position(levels: list[Any], level: Any) -> int:
         return -1
 
 
-def _as_levels(value: np.ndarray | Coded) -> Coded:
+def as_levels(value: np.ndarray | Coded) -> Coded:
+    """Take a column as a factor; numbers become levels in increasing order."""
     if isinstance(value, np.ndarray):
         levels, codes = np.unique(value, return_inverse=True)
         value = Coded(codes, levels.tolist())

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from symhoa.data.design.coding import Coding
+from symhoa.data.design.coding import Coding, as_levels
 from symhoa.data.design.factors import Factor
 from symhoa.data.design.formula import Formula
 from symhoa.data.design.terms import CodedTerm, code_terms
@@ -48,21 +48,54 @@ class Design:
         The sum of the offsets, if there are any.
     variables : tuple of str
         The columns of data that are used.
+    terms : numpy.ndarray
+        For each column, the position of its term in the formula's `terms`.
     """
 
     labels: tuple[str, ...]
     matrix: np.ndarray | sparse.csc_array = field(repr=False)
     offset: np.ndarray | None = field(repr=False)
     variables: tuple[str, ...]
+    terms: np.ndarray = field(repr=False)
     _recipe: _Recipe = field(repr=False)
 
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The levels, in order, of each column that enters as a factor, as in g or C(g)."""
+        found = {}
+        for coding in self._recipe.codings:
+            node = coding.factor.node
+            node = node.arguments[0] if node.kind == "C" else node
+            if coding.levels is not None and node.kind == "column":
+                found[node.value] = coding.levels
+        return found
+
     def row(self, at: Mapping[str, object]) -> tuple[np.ndarray, float]:
-        """Return the design row and the offset at given covariates.
+        """Return the design row and the offset at one setting of the covariates; see `rows`."""
+        given = {name: self._recipe.given(name, at) for name in self.variables}
+        for name, value in given.items():
+            if np.ndim(value):
+                raise DataError(
+                    f"The value of {quote(name)} must be one number or level, not {quote(value)}."
+                )
+        matrix, offset = self.rows(given)
+        return matrix[0], float(offset[0])
+
+    def rows(self, at: Mapping[str, object]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the design rows and the offsets at many settings of the covariates.
 
         Parameters
         ----------
         at : mapping
-            A value, or its text, for each of `variables`. Other names are ignored.
+            A value, its text, or an array of them, for each of `variables`. All the values
+            broadcast together, those of other names too.
+
+        Returns
+        -------
+        matrix : numpy.ndarray
+            Dense, with a row for each element of the broadcast shape, in C order.
+        offset : numpy.ndarray
+            One for each row.
 
         Raises
         ------
@@ -70,15 +103,39 @@ class Design:
             If a covariate is left out, a level is unknown or a term is not finite there.
         """
         recipe = self._recipe
-        columns = {name: recipe.covariate(name, at) for name in self.variables}
+        try:
+            shape = np.broadcast_shapes(*map(np.shape, at.values()))
+        except ValueError:
+            raise DataError(
+                "The values in at= do not broadcast together. Give each one value, or as many as "
+                "the others have."
+            ) from None
+        count = math.prod(shape)
+        columns = {name: recipe.covariate(name, at, shape) for name in self.variables}
 
-        def evaluator(coding: Coding) -> Evaluator:
-            return Evaluator(coding.factor.label, columns, 1, _at_place, coding.states)
+        def values(coding: Coding) -> np.ndarray:
+            label = coding.factor.label
+            return coding.values(Evaluator(label, columns, count, _at_place, coding.states))
 
-        values = [coding.values(evaluator(coding)) for coding in recipe.codings]
-        offset = sum(coding.values(evaluator(coding))[0] for coding in recipe.offsets)
-        matrix = recipe.multiply(values, self.labels, 1, _at_place)
-        return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())[0], float(offset)
+        matrix = recipe.multiply(list(map(values, recipe.codings)), self.labels, count, _at_place)
+        offset = sum(map(values, recipe.offsets), np.zeros(count))
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), offset
+
+
+def find_grouping(
+    groups: Sequence[str], columns: Mapping[str, Any], *, rows: int
+) -> tuple[np.ndarray, list[str]]:
+    """Number the combinations of levels that occur in some complete columns.
+
+    Returns each row's group, counted from 0 in the order of the levels, and each group's label,
+    such as ``a:2``.
+    """
+    coded = [as_levels(_full_length(name, columns[name], rows)) for name in groups]
+    codes = np.zeros(rows, int)
+    for column in coded:
+        combined = codes * len(column.levels) + column.codes
+        _, first, codes = np.unique(combined, return_index=True, return_inverse=True)
+    return codes, [":".join(str(c.levels[c.codes[row]]) for c in coded) for row in first]
 
 
 def build_design(
@@ -123,10 +180,13 @@ def build_design(
     offset = sum(coding.values(evaluator(coding)) for coding in offsets)
     spanning = frozenset(i for i, coding in enumerate(codings) if coding.dropped is not None)
     levels = {name: column.levels for name, column in data.items() if isinstance(column, Coded)}
-    recipe = _Recipe(formula.text, codings, offsets, code_terms(formula.terms, spanning), levels)
-    labels = recipe.labels()
+    blocks = code_terms(formula.terms, spanning)
+    recipe = _Recipe(formula.text, codings, offsets, tuple(block for _, block in blocks), levels)
+    labels, widths = recipe.labels()
+    terms = np.array([position for position, _ in blocks], int).repeat(widths)
     matrix = recipe.multiply(values, labels, rows, place)
-    return Design(labels, matrix, np.asarray(offset) if offsets else None, tuple(data), recipe)
+    total = np.asarray(offset) if offsets else None
+    return Design(labels, matrix, total, tuple(data), terms, recipe)
 
 
 @dataclass(frozen=True)
@@ -139,10 +199,11 @@ class _Recipe:
     terms: tuple[CodedTerm, ...]
     levels: dict[str, list[Any]]  # of the columns that are not numeric
 
-    def labels(self) -> tuple[str, ...]:
+    def labels(self) -> tuple[tuple[str, ...], list[int]]:
         known = {part: self.codings[part[0]].labels(part[1]) for part in set().union(*self.terms)}
         terms = [[known[part] for part in term] for term in self.terms]
-        if sum(math.prod(map(len, term)) for term in terms) > MAX_COLUMNS:
+        widths = [math.prod(map(len, term)) for term in terms]
+        if sum(widths) > MAX_COLUMNS:
             raise _too_large(self.text, f"{MAX_COLUMNS:,} columns")
         # The first factor of an interaction varies fastest.
         labels = tuple(
@@ -155,7 +216,7 @@ class _Recipe:
                 f"The formula {quote(self.text)} gives two coefficients the label "
                 f"{quote(Counter(labels).most_common(1)[0][0])}. Rename the column or the level."
             )
-        return labels
+        return labels, widths
 
     def multiply(
         self, values: Sequence[np.ndarray], labels: Sequence[str], rows: int, place: Place
@@ -195,22 +256,30 @@ class _Recipe:
             width *= table.shape[1]
         return row, column, entry, width
 
-    def covariate(self, name: str, at: Mapping[str, object]) -> np.ndarray | Coded:
-        """Return the user's value for a column, as a column of one row."""
+    def given(self, name: str, at: Mapping[str, object]) -> Any:
+        """Return the user's value for a column."""
         alike = [key for key in at if str(key).strip("` ").casefold() == name.casefold()]
         if name not in at and len(alike) != 1:
             raise DataError(
                 f"The formula {quote(self.text)} needs a value for {quote(name)}. Add it to at= "
                 f"(--at on the command line), which has {listing(map(quote, at)) or 'nothing'}."
             )
-        value = at[name if name in at else alike[0]]
+        return at[name if name in at else alike[0]]
+
+    def covariate(
+        self, name: str, at: Mapping[str, object], shape: tuple[int, ...]
+    ) -> np.ndarray | Coded:
+        """Return the user's values for a column, broadcast and flattened."""
+        values = np.broadcast_to(np.asarray(self.given(name, at), object), shape).ravel()
         if name in self.levels:
             levels = self.levels[name]
-            return Coded(np.array([find_level(levels, value, quote(name))]), levels)
-        number = as_number(value)
-        if number is None or not math.isfinite(number):
+            return Coded(
+                np.array([find_level(levels, v, quote(name)) for v in values], int), levels
+            )
+        numbers = np.array([as_number(value) for value in values], float)
+        for value in values[~np.isfinite(numbers)]:
             raise DataError(f"The value of {quote(name)} must be one number, not {quote(value)}.")
-        return np.array([number])
+        return numbers
 
 
 def _full_length(name: str, column: Any, rows: int) -> np.ndarray | Coded:

@@ -84,13 +84,16 @@ def _exponent(node: Any) -> int:
 
 
 @functools.lru_cache(maxsize=128)
-def code_terms(terms: tuple[Term, ...], spanning: frozenset[int]) -> tuple[CodedTerm, ...]:
+def code_terms(
+    terms: tuple[Term, ...], spanning: frozenset[int]
+) -> tuple[tuple[int, CodedTerm], ...]:
     """Ask formulaic which factors lose a column in each term, so that the design has full rank.
 
     The answer depends only on which factors span the intercept, so one stand-in row settles it.
+    A term may give several blocks of columns, so each comes with the position of its term.
     """
     if not spanning:
-        return tuple(tuple((factor, False) for factor in term) for term in terms)
+        return tuple(enumerate(tuple((factor, False) for factor in term) for term in terms))
     _limit_coding(terms, spanning)
     import pandas as pd
     from formulaic import Formula
@@ -102,8 +105,8 @@ def code_terms(terms: tuple[Term, ...], spanning: frozenset[int]) -> tuple[Coded
         pd.DataFrame(row), output="numpy", na_action="ignore"
     )
     return tuple(
-        tuple((int(part.factor.expr[1:]), part.reduced) for part in scoped.factors)
-        for term in matrix.model_spec.structure
+        (position, tuple((int(part.factor.expr[1:]), part.reduced) for part in scoped.factors))
+        for position, term in enumerate(matrix.model_spec.structure)
         for scoped in term.scoped_terms
     )
 

@@ -46,7 +46,7 @@ def _only_column(source: Any) -> np.ndarray:
 
 def unwrap(column: Any) -> np.ndarray | Coded:
     """Return a column as an array, which shares its memory where it can, or as codes."""
-    if type(column) is np.ndarray:
+    if type(column) in (np.ndarray, Coded):
         return column
     if _is_polars(column):
         return _from_polars(column)

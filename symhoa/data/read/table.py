@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symhoa.data.read.cells import Style
+from symhoa.data.read.cells import Style, as_text
 from symhoa.data.read.column import Column
 from symhoa.data.read.delimited import read_delimited
 from symhoa.data.read.dialect import decode
-from symhoa.data.read.frames import split_columns, unwrap
+from symhoa.data.read.frames import Coded, split_columns, unwrap
 from symhoa.data.read.sheet import Grid, drop_rule, refuse_totals
 from symhoa.errors import DataError, listing, quote, suggest
 
@@ -41,6 +41,8 @@ class Table:
         Whether the data are one column that came without a name. It is called ``value``.
     notes : tuple of str
         What was assumed in reading, for the user to see. Converting a column can add to these.
+    used : set of str
+        The columns that have been converted so far.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class Table:
         self.notes = tuple(dict.fromkeys(grid.notes)) if grid else ()
         self._columns = [column for name, column in zip(trimmed, columns) if name]
         self._style, self._grid = style, grid
+        self.used: set[str] = set()
 
     def __repr__(self) -> str:
         return f"<Table with columns {listing(self.names)}>"
@@ -125,10 +128,38 @@ class Table:
         grid = self._grid
         return f"{grid.unit} {grid.lines[row]}{grid.where}" if grid else f"row {row + 1}"
 
+    def to_plain(self, names: Iterable[str] | None = None) -> dict[str, Any]:
+        """Return some columns, by default all, as built-in types and NumPy arrays alone."""
+        wanted = set(self.names if names is None else map(self.find, names))
+        grid, style = self._grid, self._style
+        return {
+            "columns": [
+                (name, column if grid else _plain_column(unwrap(column)))
+                for name, column in zip(self.names, self._columns)
+                if name in wanted
+            ],
+            "anonymous": self.anonymous,
+            "notes": list(self.notes),
+            "style": (style.decimal, style.delimiter, sorted(style.marks)),
+            "origin": grid and (np.asarray(grid.lines), grid.where, grid.unit),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Table:
+        """Rebuild a table from what `to_plain` returned."""
+        names = None if plain["anonymous"] else [name for name, _ in plain["columns"]]
+        columns: Any = [Coded(**c) if isinstance(c, dict) else c for _, c in plain["columns"]]
+        decimal, delimiter, marks = plain["style"]
+        style, origin = Style(decimal, delimiter, frozenset(marks)), plain["origin"]
+        table = cls(names, columns, style, origin and Grid(names, columns, *origin, style, []))
+        table.notes = tuple(plain["notes"])
+        return table
+
     def _column(self, name: str) -> Column:
         found = self.find(name)
         if found is None:
             raise DataError(f"The data have no column {quote(name)}. {self._advice(name)}")
+        self.used.add(found)
         content = self._columns[self.names.index(found)]
         content = content if self._grid else unwrap(content)
         return Column(found, content, self._style, self.place, self._note)
@@ -238,6 +269,17 @@ def _content(source: Any) -> tuple[bytes | str, str]:
         if isinstance(content, bytes) and content.startswith(mark):
             raise DataError(f"Cannot read {name}, which is {kind}. Save it as CSV or xlsx.")
     return content, os.path.basename(name)
+
+
+def _plain_column(column: np.ndarray | Coded) -> Any:
+    if isinstance(column, Coded):
+        return {"codes": np.asarray(column.codes), "levels": list(map(_plain_cell, column.levels))}
+    return np.frompyfunc(_plain_cell, 1, 1)(column) if column.dtype == object else column
+
+
+def _plain_cell(cell: Any) -> Any:
+    cell = cell.item() if isinstance(cell, np.number | np.bool_) else cell
+    return cell if type(cell) in (str, int, float, bool) else as_text(cell) or None
 
 
 def _fold(name: str) -> str:
