@@ -41,7 +41,11 @@ class Coordinates:
         for one in predictors:
             self.spans.append(slice(start, start := start + len(one.names)))
         self.layout = Layout(np.full(self.size, -1) if group is None else group)
+        #: The parameters and coefficients that are held at known values.
+        self.fixed = {name: value for one in predictors for name, value in one.fixed.items()}
         #: Whether all rows have the same parameters.
+        self.uniform = not any(one.varies for one in predictors)
+        #: Whether, besides, none is fixed, so that coordinate a is the link of parameter a.
         self.plain = all(one.basis is None for one in predictors)
         #: Coordinates on a log or logit scale, where 1 is a natural unit.
         self.linked = np.array([one.link != LINE for one in predictors for _ in one.names], bool)
@@ -49,8 +53,10 @@ class Coordinates:
         #: Those of them that are a parameter without a formula.
         self.bare_linked = self.linked & np.array(bare, bool)
         self.upper = list(combinations_with_replacement(range(k), 2))
-        places = [self.upper.index((min(a, c), max(a, c))) for a in range(k) for c in range(k)]
-        self._square = 1 + k + np.array(places)
+        # Where a jet holds the gradient and the Hessian in the parameters that are estimated.
+        self._free = free = np.flatnonzero([len(one.names) for one in predictors])
+        places = [self.upper.index((min(a, c), max(a, c))) for a in free for c in free]
+        self._square = 1 + k + np.array(places, int)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Coordinates, (self.predictors, self.layout.group)
@@ -106,9 +112,10 @@ class Coordinates:
     def contract(self, jet: Array) -> tuple[Array, Array, Array]:
         """The value, the gradient and minus the Hessian (flat) of the sum of the rows."""
         k = len(self.predictors)
-        if self.plain:
+        if self.uniform:
             sums = np.add.reduce(jet, axis=-1)
-            return sums[0], sums[1 : 1 + k].T, -sums[self._square].T
+            score = sums[1 : 1 + k] if self.plain else sums[1 + self._free]
+            return sums[0], score.T, -sums[self._square].T
         flat = np.zeros((self.layout.entries, jet.shape[1]))
         for rows, pair in zip(jet[1 + k :], self._pairs):
             flat[pair.places] = flat[pair.mirrored] = -pair.apply(rows)
@@ -122,8 +129,10 @@ class Coordinates:
 
     def outer(self, rows: Array) -> Array:
         """The flat matrix Σ_i rows[a, c, :, i] x_ai x_ciᵀ, which need not be symmetric."""
-        if self.plain:
-            return np.add.reduce(rows, axis=-1).reshape(self.size**2, -1).T
+        if self.uniform:
+            sums = np.add.reduce(rows, axis=-1)
+            sums = sums if self.plain else sums[self._free[:, None], self._free]
+            return sums.reshape(self.size**2, rows.shape[2]).T
         flat = np.zeros((self.layout.entries, rows.shape[2]))
         for (a, c), pair in zip(self.upper, self._pairs):
             flat[pair.places] = pair.apply(rows[a, c])
@@ -133,8 +142,10 @@ class Coordinates:
 
     @cached_property
     def _pairs(self) -> list[_Pair]:
-        n = next(one.basis.shape[0] for one in self.predictors if one.basis is not None)
-        bases = [np.ones((n, 1)) if one.basis is None else one.basis for one in self.predictors]
+        n = next(one.basis.shape[0] for one in self.predictors if one.varies)
+        bases = [
+            one.basis if one.varies else np.ones((n, len(one.names))) for one in self.predictors
+        ]
         pairs = []
         for a, c in self.upper:
             products = _sparse_products if self.layout.grouped else _dense_products

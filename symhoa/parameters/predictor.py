@@ -1,18 +1,20 @@
 """How one parameter of the model varies over the rows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symhoa.compiler.spec.domain import POSITIVE, REAL, UNIT, Domain
+from symhoa.compiler.spec.domain import Domain
 from symhoa.data.samples import Array, batch_major
-from symhoa.numerics.links import link, link_slopes, unlink
 from symhoa.parameters.basis import Basis
+from symhoa.parameters.links import LINE as LINE
+from symhoa.parameters.links import Ends as Ends
+from symhoa.parameters.links import Link, link, named_link, relink, unlink
 
-Ends = tuple[float, float]
-LINE: Ends = REAL[:2]
+link_ends = named_link
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,28 +22,41 @@ class Predictor:
     """The parameter is ``unlink(basis @ u + offset, *link)``.
 
     Its coefficients are ``to_coefficients @ unlink(u, *inner)``. A parameter without a formula
-    has no basis, and is its own coefficient.
+    has no basis, and is its own coefficient. ``names`` are the coefficients that are estimated.
+    Those in ``fixed`` are part of the offset, and have no coordinates.
     """
 
     name: str
     domain: Domain
-    link: Ends
+    link: Link
     inner: Ends
     names: tuple[str, ...]
     to_coefficients: Any
     basis: Any = None
     offset: Array | None = None
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    #: The names of all the design's columns, fixed or not.
+    order: tuple[str, ...] = ()
 
     @classmethod
     def constant(cls, name: str, domain: Domain) -> "Predictor":
         return cls(name, domain, domain[:2], domain[:2], (name,), np.ones((1, 1)))
 
     @classmethod
+    def known(cls, name: str, domain: Domain, value: float) -> "Predictor":
+        """A parameter held at a value. Its basis has no columns, and one row that serves all."""
+        ends = domain[:2]
+        with np.errstate(divide="ignore"):
+            offset = link(np.array([value], float), *ends)
+        nothing = np.zeros((1, 0))
+        return cls(name, domain, ends, LINE, (), nothing[:0], nothing, offset, {name: value})
+
+    @classmethod
     def linear(
         cls,
         name: str,
         domain: Domain,
-        ends: Ends,
+        ends: Link,
         names: tuple[str, ...],
         basis: Basis,
         offset: Array | None,
@@ -66,6 +81,22 @@ class Predictor:
             )
         return cls(name, domain, ends, LINE, names, to_coefficients, matrix, offset)
 
+    @property
+    def varies(self) -> bool:
+        """Whether the parameter can differ between rows."""
+        return self.basis is not None and self.name not in self.fixed
+
+    def combination(self, row: Array) -> tuple[Array, Array | float]:
+        """Write ``row @ coefficients`` as weights on ``unlink(u, *inner)``, and a constant.
+
+        The last axis of ``row`` runs over all the design's columns, fixed or not.
+        """
+        if not self.fixed:
+            return row @ self.to_coefficients, 0.0
+        free = np.array([name not in self.fixed for name in self.order])
+        known = np.array([self.fixed.get(name, 0.0) for name in self.order], float)
+        return row[..., free] @ self.to_coefficients, row @ known
+
     @cached_property
     def _squares(self) -> Array:
         return np.asarray((self.basis * self.basis).sum(axis=0))
@@ -88,6 +119,8 @@ class Predictor:
         """The transpose of `spread`."""
         if self.basis is None:
             return np.add.reduce(rows, axis=-1, keepdims=True)
+        if not self.names:
+            return rows[:, :0]
         return (self._transposed @ rows.T).T
 
     def eta(self, u: Array) -> tuple[Array, tuple[Any, Any] | None]:
@@ -95,9 +128,8 @@ class Predictor:
         x = self.spread(u) if self.offset is None else self.spread(u) + self.offset
         if self.link == self.domain[:2]:
             return x, None
-        value, first, second = unlink(x, *self.link)
-        slope, bend = link_slopes(value, *self.domain[:2])
-        return link(value, *self.domain[:2]), (slope * first, bend * first * first + slope * second)
+        eta, slope, bend = relink(x, self.link, self.domain[:2])
+        return eta, (slope, bend)
 
     def projected(self, rows: Array) -> Array:
         """The least-squares coordinates of values for each row."""
@@ -117,13 +149,6 @@ class Predictor:
         )
         offset = np.zeros(self.basis.shape[0]) if self.offset is None else self.offset
         return self.projected(x - offset)
-
-
-def link_ends(name: str | None, domain: Domain) -> Ends:
-    """The interval that a named link maps to the line. A logit spans any bounded domain."""
-    if name == "logit":
-        return domain[:2] if np.isfinite(domain[:2]).all() else UNIT[:2]
-    return POSITIVE[:2] if name == "log" else LINE
 
 
 def _cells(matrix: Any) -> Array | None:

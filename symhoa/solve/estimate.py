@@ -1,5 +1,6 @@
 """A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -33,7 +34,10 @@ class Anchor(NamedTuple):
 
 
 class Estimate:
-    """``faults`` says what is wrong with data sets that must not be fitted."""
+    """The maxima of a batch of data sets. It never changes once built.
+
+    ``faults`` says what is wrong with data sets that must not be fitted.
+    """
 
     def __init__(
         self,
@@ -77,6 +81,15 @@ class Estimate:
         for k, diagnosis in self.diagnoses.items():
             statuses[k] = diagnosis.status
         return statuses
+
+    def refitted(self, higher: HigherMaximum) -> "Estimate":
+        """A new estimate, climbed from points that are higher than this one's."""
+        new = copy.copy(self)
+        new.maximum = self.maximum.copy()
+        new.best, new.diagnoses = new.maximum.best, dict(self.diagnoses)
+        new.beaten, new._anchors = self.beaten.copy(), {}
+        new.refit(higher)
+        return new
 
     def refit(self, higher: HigherMaximum) -> None:
         """Climb from higher points. Where that never ends, the local maximum stays the estimate."""

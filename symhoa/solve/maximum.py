@@ -30,6 +30,11 @@ class Maximum:
     #: Data sets whose likelihood rises without bound somewhere away from the maximum.
     spiked: set[int] = field(default_factory=set)
 
+    def copy(self) -> "Maximum":
+        return Maximum(
+            self.best[:], self.start.copy(), dict(self.modes), dict(self.starts), set(self.spiked)
+        )
+
 
 def climb(likelihood: Likelihood, starts: Array, sets: Array, passes: int = 300) -> Solution:
     return maximise(

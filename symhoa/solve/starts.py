@@ -110,6 +110,8 @@ def _fixed(*values: float) -> list[Entry]:
 
 
 def _entries(one: Predictor, responses: list[_Column], covariates: list[_Column]) -> list[Entry]:
+    if not one.names:
+        return _fixed(0)
     (low, high, _), first = one.domain, responses[0]
     entries = [] if one.basis is None else _regressions(one, first)
     ratios = [entry for x in covariates[:3] for entry in _ratios(first, x)]
@@ -139,7 +141,7 @@ class Menus:
         self.likelihood, self.sets = likelihood, sets
         self.predictors = likelihood.coordinates.predictors
         sample, spec = likelihood.sample.take(sets), likelihood.model.spec
-        with_formula = [one for one in self.predictors if one.basis is not None]
+        with_formula = [one for one in self.predictors if one.varies and one.names]
         regression = max(with_formula, key=lambda one: len(one.names), default=None)
 
         def column(name: str, regression: Predictor | None) -> _Column:
