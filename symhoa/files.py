@@ -15,6 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_HEAD_BYTES = 4096
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path that a user gave, with a leading ``~`` taken as the home folder."""
+    # Unlike Path.expanduser, this leaves a name such as "~draft.toml" as it is.
+    return Path(os.path.expanduser(path))
 
 
 def detect_encoding(raw: bytes) -> str:
@@ -22,11 +29,13 @@ def detect_encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    head = raw[:4096]
+    # Without a mark, UTF-16 shows by its zero bytes: every other one, in Latin text.
+    head = raw[:_HEAD_BYTES]
     if 4 * head.count(0) > len(head):
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        raw.decode("utf-8")
+        if not raw.isascii():
+            raw.decode("utf-8")
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
@@ -34,7 +43,7 @@ def detect_encoding(raw: bytes) -> str:
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path:
     """Write a file so that an interruption leaves the old content, never a part of the new."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(user_path(path)))
     draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -53,4 +62,4 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path
             f"Cannot write {path}: {error.strerror or error}. Nothing was changed. "
             "Check the folder's permissions and free space."
         ) from error
-    return Path(path)
+    return user_path(path)

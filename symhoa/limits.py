@@ -1,4 +1,7 @@
-"""Limits that stop a mistaken or hostile input quickly. All lie far above real use."""
+"""Limits that stop a mistaken or hostile input quickly. All lie far above real use.
+
+docs/limits.md lists each of them, and a test keeps the two in step.
+"""
 
 import ctypes
 import threading
@@ -7,6 +10,7 @@ from contextlib import contextmanager
 
 from symhoa.errors import SpecError
 
+# A spec.
 SPEC_BYTES = 1_000_000
 EXPRESSION_CHARACTERS = 100_000
 #: Brackets, calls and powers inside one another, once definitions are written out.
@@ -22,8 +26,56 @@ COLUMNS = 30
 NAMES = 500
 LAG = 1000
 DERIVATION_SECONDS = 30.0
+
+# A formula.
+FORMULA_CHARACTERS = 20_000
+FORMULA_BRACKETS = 30
+#: Operations inside one another in a factor such as I(...).
+FORMULA_DEPTH = 100
+TERMS = 1_000
+#: Factors in one interaction.
+INTERACTION_ORDER = 8
+#: Of poly() and bs().
+DEGREE = 20
+SPLINE_COLUMNS = 200
+DESIGN_COLUMNS = 200_000
+#: Those that are stored, which in a sparse design are the ones that are not zero.
+DESIGN_ENTRIES = 50_000_000
 #: Coefficients that must be solved for together, because no grouping separates them.
 DENSE_COEFFICIENTS = 2000
+
+# Data.
+WORKBOOK_BYTES = 2**30
+SHEET_CELLS = 20_000_000
+#: The sum of the frequencies. Beyond it, rounding in the log-likelihood is as large as r² / 2.
+TOTAL_WEIGHT = 10**15
+
+# Simulation.
+REPLICATES = 100_000_000
+#: In one simulated data set, where a row of weight 3 counts as three.
+SIMULATED_ROWS = 10_000_000
+#: Rows times replicates, where all are returned at once. They take 8 bytes each.
+SIMULATED_VALUES = 250_000_000
+
+
+def check_simulation(rows: float, replicates: int = 1, *, returned: bool = False) -> None:
+    """Refuse a simulation that is too large, before any memory is taken for it.
+
+    ``rows`` counts each row as often as its weight says. ``returned`` is for a caller that holds
+    all the data sets at once, and not a batch at a time.
+    """
+    if rows > SIMULATED_ROWS:
+        raise SpecError(
+            f"A simulated data set would be over the limit of {SIMULATED_ROWS:,} rows, counting "
+            "each as often as its weight says. Use fewer rows, or a method that does not simulate."
+        )
+    if replicates > REPLICATES:
+        raise SpecError(f"replicates is over the limit of {REPLICATES:,}. Ask for fewer.")
+    if returned and rows * replicates > SIMULATED_VALUES:
+        raise SpecError(
+            f"{replicates:,} data sets of {rows:,.0f} rows are over the limit of "
+            f"{SIMULATED_VALUES:,} values. Simulate them in parts, each with its own seed."
+        )
 
 
 class _OutOfTime(BaseException):

@@ -8,12 +8,9 @@ import ast
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from symhoa import limits
 from symhoa.data.design.tokens import Token
 from symhoa.errors import SpecError, listing, quote, suggest
-
-MAX_DEPTH = 100
-MAX_DEGREE = 20
-MAX_SPLINE_COLUMNS = 200
 
 FUNCTIONS = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sin", "cos", "I")
 # The options of each transform, in the order that formulaic takes them.
@@ -28,7 +25,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = dict.fromkeys((*FUNCTIONS, "center", "off
 }
 _WHOLE_FACTORS = ("C", "poly", "bs", "offset")
 _CONTRASTS = {"Treatment": "T", "contr.treatment": "T", "Sum": "S", "contr.sum": "S"}
-_RANGES = {"degree": MAX_DEGREE, "df": MAX_SPLINE_COLUMNS}
+_RANGES = {"degree": limits.DEGREE, "df": limits.SPLINE_COLUMNS}
 _FROM_R = {"factor": "C", "as.factor": "C", "ln": "log", "ns": "bs"}
 _OPERATORS: dict[type[ast.AST], str] = {ast.Add: "add", ast.Sub: "subtract", ast.Pow: "power"}
 _OPERATORS |= {ast.Mult: "multiply", ast.Div: "divide", ast.FloorDiv: "floor_divide"}
@@ -100,7 +97,7 @@ def _syntax(tokens: list[Token]) -> ast.expr:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _refusal(" ".join(token.text for token in tokens)) from None
     level: list[ast.AST] = [tree]
-    for _ in range(MAX_DEPTH):
+    for _ in range(limits.FORMULA_DEPTH):
         for node in level:
             if isinstance(node, ast.Name):
                 node.id = names[node.id]
@@ -109,7 +106,9 @@ def _syntax(tokens: list[Token]) -> ast.expr:
         level = [child for node in level for child in ast.iter_child_nodes(node)]
         if not level:
             return tree.body
-    raise SpecError(f"an expression is more than {MAX_DEPTH} operations deep. Make it a column.")
+    raise SpecError(
+        f"an expression is more than {limits.FORMULA_DEPTH} operations deep. Make it a column."
+    )
 
 
 def _refusal(text: str) -> SpecError:
@@ -171,9 +170,9 @@ def _option(name: str, key: str, tree: ast.expr) -> Any:
         if isinstance(tree, ast.List | ast.Tuple):
             values = tuple(map(_constant, tree.elts))
             numeric = all(isinstance(value, int | float) for value in values)
-            if key == "levels" or (numeric and len(values) <= MAX_SPLINE_COLUMNS):
+            if key == "levels" or (numeric and len(values) <= limits.SPLINE_COLUMNS):
                 return values if key == "levels" else tuple(sorted(values))
-        wanted = "a list" if key == "levels" else f"a list of up to {MAX_SPLINE_COLUMNS} numbers"
+        wanted = "a list" if key == "levels" else f"a list of up to {limits.SPLINE_COLUMNS} numbers"
     elif key in _RANGES:
         value, least = _constant(tree), int(name == "poly" or key == "df")
         if type(value) is int and least <= value <= _RANGES[key]:

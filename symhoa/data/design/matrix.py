@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from symhoa import limits
 from symhoa.data.design.coding import Coding, as_levels
 from symhoa.data.design.factors import Factor
 from symhoa.data.design.formula import Formula
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DENSE_COLUMNS = 32
-MAX_COLUMNS = 200_000
-MAX_ENTRIES = 50_000_000
 
 Place = Callable[[int], str]
 
@@ -169,8 +168,8 @@ def build_design(
     if rows < 1:
         raise DataError(f"There are no complete rows for the formula {quote(formula.text)}.")
     data = {name: _full_length(name, columns[name], rows) for name in formula.variables}
-    if rows * max(len(formula.terms), sum(map(_width, formula.factors))) > MAX_ENTRIES:
-        raise _too_large(formula.text, f"{MAX_ENTRIES:,} entries")
+    if rows * max(len(formula.terms), sum(map(_width, formula.factors))) > limits.DESIGN_ENTRIES:
+        raise _too_large(formula.text, f"{limits.DESIGN_ENTRIES:,} entries")
 
     def evaluator(coding: Coding) -> Evaluator:
         return Evaluator(coding.factor.label, data, rows, place, coding.states)
@@ -203,8 +202,8 @@ class _Recipe:
         known = {part: self.codings[part[0]].labels(part[1]) for part in set().union(*self.terms)}
         terms = [[known[part] for part in term] for term in self.terms]
         widths = [math.prod(map(len, term)) for term in terms]
-        if sum(widths) > MAX_COLUMNS:
-            raise _too_large(self.text, f"{MAX_COLUMNS:,} columns")
+        if sum(widths) > limits.DESIGN_COLUMNS:
+            raise _too_large(self.text, f"{limits.DESIGN_COLUMNS:,} columns")
         # The first factor of an interaction varies fastest.
         labels = tuple(
             ":".join(reversed(names)) or "Intercept"
@@ -224,7 +223,11 @@ class _Recipe:
         """Multiply out each term, row by row, touching only the entries that are not zero."""
         parts = set().union(*self.terms)
         lookups = {(i, less): self.codings[i].lookup(values[i], less) for i, less in parts}
-        blocks, start, room = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))], 0, MAX_ENTRIES
+        blocks, start, room = (
+            [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))],
+            0,
+            limits.DESIGN_ENTRIES,
+        )
         for term in self.terms:
             row, column, entry, width = self._product([lookups[part] for part in term], rows, room)
             if (bad := np.flatnonzero(~np.isfinite(entry))).size:
@@ -248,7 +251,7 @@ class _Recipe:
         row, column, entry, width = np.arange(rows), np.zeros(rows, int), np.ones(rows), 1
         for table, choice in lookups:
             if np.diff(table.indptr)[choice[row]].sum() > room:
-                raise _too_large(self.text, f"{MAX_ENTRIES:,} entries")
+                raise _too_large(self.text, f"{limits.DESIGN_ENTRIES:,} entries")
             picked = table[choice[row]].tocoo()
             row, column = row[picked.row], column[picked.row] + width * picked.col.astype(int)
             with np.errstate(all="ignore"):

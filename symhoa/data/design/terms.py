@@ -4,10 +4,9 @@ import functools
 import itertools
 from typing import Any
 
+from symhoa import limits
 from symhoa.errors import SpecError
 
-MAX_TERMS = 1_000
-MAX_ORDER = 8
 MAX_PRODUCTS = 30_000
 MAX_COMPARISONS = 100_000
 
@@ -33,10 +32,12 @@ def expand(text: str) -> tuple[Term, ...]:
             "arithmetic inside I(), and put a name with spaces in backticks."
         ) from None
     terms = [tuple(int(f.expr[1:]) for f in term.factors if f.expr != "1") for term in expanded]
-    if len(terms) > MAX_TERMS:
-        raise SpecError(f"it expands to more than {MAX_TERMS:,} terms. Use fewer interactions.")
-    if any(len(term) > MAX_ORDER for term in terms):
-        raise SpecError(f"it has an interaction of more than {MAX_ORDER} factors. Use fewer.")
+    if len(terms) > limits.TERMS:
+        raise SpecError(f"it expands to more than {limits.TERMS:,} terms. Use fewer interactions.")
+    if any(len(term) > limits.INTERACTION_ORDER for term in terms):
+        raise SpecError(
+            f"it has an interaction of more than {limits.INTERACTION_ORDER} factors. Use fewer."
+        )
     if sum(2 ** len(term) for term in terms) > MAX_PRODUCTS:
         raise _too_many()
     return tuple(terms)
@@ -51,7 +52,7 @@ def _limit_products(tree: Any) -> None:
     nodes = [tree]
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))
-    if len(nodes) > 4 * MAX_TERMS:
+    if len(nodes) > 4 * limits.TERMS:
         raise _too_many()
     sizes: dict[int, int] = {}
     work = 0
@@ -78,8 +79,10 @@ def _exponent(node: Any) -> int:
     if not hasattr(base, "args"):
         # In this algebra x^2 is x, which nobody who writes it means.
         raise SpecError("a power crosses terms, as in (a + b)^2. For a square, write I(x^2).")
-    if text not in map(str, range(1, MAX_ORDER + 1)):
-        raise SpecError(f"the power of a sum of terms must be a number from 1 to {MAX_ORDER}.")
+    if text not in map(str, range(1, limits.INTERACTION_ORDER + 1)):
+        raise SpecError(
+            f"the power of a sum of terms must be a number from 1 to {limits.INTERACTION_ORDER}."
+        )
     return int(text)
 
 

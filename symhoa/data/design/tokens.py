@@ -3,10 +3,8 @@
 import re
 from typing import NamedTuple
 
+from symhoa import limits
 from symhoa.errors import SpecError, quote
-
-MAX_LENGTH = 20_000
-MAX_NESTING = 30
 
 _LETTER = r"(?:[\w.]|[^\x00-\x7f\s−–‘’“”])"
 _TOKEN = re.compile(
@@ -29,8 +27,10 @@ class Token(NamedTuple):
 
 def tokenize(text: str) -> list[Token]:
     """Return the tokens of a formula, having checked its length and its brackets."""
-    if len(text) > MAX_LENGTH:
-        raise SpecError(f"it is longer than {MAX_LENGTH:,} characters. Use fewer terms.")
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise SpecError(
+            f"it is longer than {limits.FORMULA_CHARACTERS:,} characters. Use fewer terms."
+        )
     tokens, position = [], 0
     while position < len(text):
         match = _TOKEN.match(text, position)
@@ -53,8 +53,10 @@ def _check_brackets(tokens: list[Token]) -> None:
             expected.append(_CLOSERS[token.text])
         elif token.text in _CLOSERS.values() and (not expected or expected.pop() != token.text):
             raise SpecError(f"a {quote(token.text)} closes nothing. Match the brackets.")
-        if len(expected) > MAX_NESTING:
-            raise SpecError(f"its brackets nest more than {MAX_NESTING} deep. Simplify it.")
+        if len(expected) > limits.FORMULA_BRACKETS:
+            raise SpecError(
+                f"its brackets nest more than {limits.FORMULA_BRACKETS} deep. Simplify it."
+            )
     if expected:
         raise SpecError(f"a {quote(expected[-1])} is missing. Match the brackets.")
 

@@ -7,12 +7,10 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from symhoa import limits
 from symhoa.data.read.cells import Style, as_text, possible_marks
 from symhoa.data.read.sheet import SAMPLE, Grid, Row, find_header, is_blank
 from symhoa.errors import DataError, SymhoaError, listing, quote, require, suggest
-
-MAX_UNPACKED_BYTES = 2**30
-MAX_CELLS = 20_000_000
 
 _OPTION = "sheet= (--sheet on the command line)"
 
@@ -48,7 +46,7 @@ def _load(
     raw: bytes, name: str, sheet: str | int | None, decimal: str | None
 ) -> tuple[str, list[Row], list[str]]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+        if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
             raise DataError(f"The workbook {name} is too large to read. Save the sheet as CSV.")
     with _open(raw, results=True) as book:
         titles = [page.title for page in book.worksheets]
@@ -94,7 +92,7 @@ def _cells(page: Any, name: str) -> Iterator[tuple[int, Any]]:
     count = 0
     for line, cells in enumerate(page.iter_rows(), 1):
         count += len(cells) + 1
-        if count > MAX_CELLS:
+        if count > limits.SHEET_CELLS:
             raise DataError(f"The workbook {name} is too large to read. Save the sheet as CSV.")
         yield line, cells
 
