@@ -21,6 +21,8 @@ EXPRESSION_SIZE = 20_000
 EXPONENT = 1000
 #: The size of an exponent whose base has no numeric factor.
 SYMBOLIC_EXPONENT = 1_000_000
+#: Its values grow as the factorial of the order, and soon overflow.
+POLYGAMMA_ORDER = 100
 PARAMETERS = 30
 COLUMNS = 30
 NAMES = 500
