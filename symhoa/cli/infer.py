@@ -18,7 +18,7 @@ from symhoa.errors import FitError, SpecError, listing
 from symhoa.files import write_atomically
 
 if TYPE_CHECKING:
-    from symhoa.report.comparison import Comparison
+    from symhoa.report.analysis import Analysis
 
 _REPORTED = ("significance", "profile", "correction", "residuals")
 
@@ -88,7 +88,7 @@ def infer(
         raise FitError(_refusal(found))
 
 
-def _refusal(found: Comparison) -> str:
+def _refusal(found: Analysis) -> str:
     """Why some interests have no answer, each reason once."""
     reasons: dict[str, list[str]] = {}
     for name, reason in found.failures.items():
@@ -113,7 +113,7 @@ def _inputs(data: str, fitting: Fitting, questions: Questions) -> dict[str, str]
 
 
 def _report(
-    model: str, inputs: dict[str, str], found: Comparison, curves: Curves, kinds: tuple[str, ...]
+    model: str, inputs: dict[str, str], found: Analysis, curves: Curves, kinds: tuple[str, ...]
 ) -> str:
     """The page says what could not be drawn or derived, and still has the rest."""
     from symhoa.cli.formulas import formulas_of

@@ -18,7 +18,7 @@ from symhoa.errors import FitError, SymhoaWarning
 
 if TYPE_CHECKING:
     from symhoa.api.fits import Fit
-    from symhoa.report.comparison import Comparison
+    from symhoa.report.analysis import Analysis
 
 T = TypeVar("T")
 
@@ -87,7 +87,7 @@ class Questions:
         every = (name.partition("[")[0] if at else name for name in fit.estimates)
         return list(self.interests or dict.fromkeys(every))
 
-    def answer(self, fit: Fit, at: dict[str, str], compare: bool) -> Comparison:
+    def answer(self, fit: Fit, at: dict[str, str], compare: bool) -> Analysis:
         """The intervals and tests; ``compare`` puts first-order ones beside the default r*."""
         plain = not (self.methods or self.corrected or self.prior)
         beside = _BESIDE_RSTAR if compare and plain else ()
@@ -96,10 +96,10 @@ class Questions:
             # Profiling may have found a higher maximum, which makes the earlier answers stale.
             return found if fit.loglik == found.summary.loglik else self._answer(fit, at, beside)
 
-    def _answer(self, fit: Fit, at: dict[str, str], beside: tuple[str, ...]) -> Comparison:
-        from symhoa.report.comparison import Comparison
+    def _answer(self, fit: Fit, at: dict[str, str], beside: tuple[str, ...]) -> Analysis:
+        from symhoa.report.analysis import Analysis
 
-        found = Comparison(fit.summary(), (*self.chosen, *beside))
+        found = Analysis(fit.summary(), (*self.chosen, *beside))
         continuity = self.continuity if self.step is None else self.step
         shared: dict[str, Any] = {"at": at, "prior": self.prior, "continuity": continuity}
         with _progress(self._hypotheses(self.names(fit, at))) as hypotheses:

@@ -5,41 +5,90 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symhoa.report.display import View, as_html, as_text
+from symhoa.report.monte_carlo import MonteCarlo
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+#: A float or a string for one data set, and an array for many.
+Value = Any
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """``warnings`` are trouble, and were also issued as warnings; ``notes`` are for information."""
+    """What every answer has. It prints as a table, in a terminal and in a notebook.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        Trouble, which was also issued as a `SymhoaWarning`.
+    notes : tuple of str
+        What else a reader should know.
+
+    Examples
+    --------
+    >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").warnings
+    ()
+    """
 
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    _view: ClassVar[Callable[[Any], View]]
-    _frame: ClassVar[Callable[[Any], pd.DataFrame]]
-
     def to_dict(self) -> dict[str, Any]:
-        """The public fields, as dicts, lists, strings and numbers. NaN and infinity stay floats."""
+        """Give the public fields as plain data.
+
+        Returns
+        -------
+        dict
+            Of dicts, lists, strings and numbers. NaN and infinity stay floats.
+
+        Examples
+        --------
+        >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_dict()["level"]
+        0.95
+        """
         names = [field.name for field in fields(self) if not field.name.startswith("_")]
         names.sort(key=lambda name: name in ("warnings", "notes"))
         return {name: _plain(getattr(self, name)) for name in names}
 
     def to_json(self, indent: int | None = None) -> str:
-        """`to_dict` as strict JSON.
+        """Give the public fields as strict JSON.
 
-        A missing number is ``null``, and an infinite one is the string ``"inf"`` or ``"-inf"``.
+        Parameters
+        ----------
+        indent : int, optional
+            Spaces for each level of nesting; by default, all is on one line.
+
+        Returns
+        -------
+        str
+            A missing number is ``null``, and an infinite one is the string "inf" or "-inf".
+
+        Examples
+        --------
+        >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_json()[:18]
+        '{"interest": "mu",'
         """
         return strict_json(self.to_dict(), indent)
 
     def to_frame(self) -> pd.DataFrame:
-        """The numbers as a pandas DataFrame, with no row left out."""
+        """Give the numbers as a table, with no row left out.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> symhoa.fit("normal", [4, 7, 5, 8]).summary().to_frame().index.tolist()
+        ['mu', 'sigma']
+        """
         return self._frame()
 
     def __repr__(self) -> str:
@@ -47,6 +96,23 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(view_of(self))
+
+    def _view(self) -> View:
+        raise NotImplementedError
+
+    def _frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ScalarResult(Result):
+    """An answer about a scalar interest, with its estimate and first-order standard error."""
+
+    interest: str
+    at: dict[str, Any]
+    prior: str | None
+    estimate: Value
+    standard_error: Value
 
 
 def view_of(result: Result) -> View:
@@ -75,6 +141,8 @@ def _plain(value: Any, number: Callable[[float], Any] = float) -> Any:
         return number(value)
     if isinstance(value, Result):
         value = value.to_dict()
+    if isinstance(value, MonteCarlo):
+        value = vars(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item, number) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from symhoa.errors import require
 from symhoa.report.display import visible
 from symhoa.report.labels import method_name
@@ -60,6 +62,21 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = "best") ->
         for text in ax.legend(fontsize="small", handlelength=2.6, **options).get_texts():
             text.set(**LITERAL)
     return ax
+
+
+def fit_scale(ax: Axes, values: np.ndarray, estimate: float) -> float:
+    """Fit the x axis to some sorted values, and return how far along it the estimate lies."""
+    if len(values) < 2 or values[0] == values[-1]:
+        return 0.5
+    low, high = values[0], values[-1]
+    # An interest that spans orders of magnitude would be crushed against one side.
+    if 0 < 100 * low < high:
+        ax.set_xscale("log")
+    elif (near := np.median(np.abs(values))) > 0 and high - low > 30 * near:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(near) - 1))
+    ax.set_xlim(low, high)
+    start, middle, end = ax.xaxis.get_transform().transform(np.array([low, estimate, high]))
+    return float((middle - start) / (end - start))
 
 
 def _fitted(text: str) -> str:

@@ -1,7 +1,9 @@
 """What methods and interests are called in tables and plots."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from symhoa.report.numbers import percent
 
 _METHODS = {
     "wald": "Wald",
@@ -15,6 +17,20 @@ RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
 def method_name(method: str) -> str:
     return _METHODS.get(method, method)
+
+
+def by_methods(methods: Iterable[str]) -> str:
+    """The methods that gave an answer, to follow the word "by"."""
+    used = [method for method in dict.fromkeys(methods) if method]
+    used = [method for method in used if method != "auto"] or used
+    return " and ".join("the bootstrap" if m == "bootstrap" else method_name(m) for m in used)
+
+
+def bound_name(level: float, alternative: str, kind: str, noun: str) -> str:
+    """Such as "95% confidence interval", or for one side "95% lower confidence bound"."""
+    if alternative == "two-sided":
+        return f"{percent(level)} {kind} {noun}"
+    return f"{percent(level)} {'upper' if alternative == 'less' else 'lower'} {kind} bound"
 
 
 def interest_name(interest: str, at: Mapping[str, Any]) -> str:

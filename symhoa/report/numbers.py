@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
+
+import numpy as np
 
 MISSING = "n/a"
 
@@ -40,18 +43,41 @@ def approximate(value: float, scale: float) -> str:
     return significant(float(f"{value:.{digits}g}"), digits)
 
 
-def confidence_set(pieces: Sequence[Sequence[float]], error: float) -> str:
-    """The pieces of a set, with enough digits to tell all their ends apart."""
-    ends = [end for piece in pieces for end in piece]
-    if all(map(math.isnan, ends)):
-        return MISSING
-    gaps = [error, *(high - low for low, high in pairwise(ends))]
+def simulated(value: float, noise: float) -> str:
+    """A number from a simulation, to the first digit of its Monte Carlo error ``noise``."""
+    if not 0 < abs(value) < math.inf:
+        return significant(value)
+    rounded = float(f"{value:.{max(_digits(value, noise, 1), 1)}g}")
+    digits = max(_digits(rounded, noise, 1), 1)
+    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e7 else significant(rounded, digits)
+
+
+def ends(values: Sequence[float], error: float, noise: Any = 0.0) -> list[str]:
+    """The sorted ends of a set, with enough digits to tell them apart and to show ``error``.
+
+    ``noise`` is the Monte Carlo error of the two outer ends, which may allow fewer digits.
+    """
+    gaps = [error, *(float(high) - float(low) for low, high in pairwise(values))]
     scale = min((gap for gap in gaps if gap > 0), default=math.nan)
-    return " and ".join(f"({limit(low, scale)}, {limit(high, scale)})" for low, high in pieces)
+    cells = [limit(value, scale) for value in values]
+    for k, own in zip((0, -1), np.broadcast_to(noise, 2)):
+        if own > 0:
+            cells[k] = min(simulated(values[k], own), cells[k], key=len)
+    return cells
 
 
-def probability(p: float) -> str:
-    """Four significant digits however small it is; one that underflowed is not called 0."""
+def confidence_set(pieces: Sequence[Sequence[float]], error: float, noise: Any = 0.0) -> str:
+    """The pieces of a set, with their `ends` in brackets."""
+    cells = ends([end for piece in pieces for end in piece], error, noise)
+    if set(cells) <= {MISSING}:
+        return MISSING
+    return " and ".join(f"({low}, {high})" for low, high in zip(cells[::2], cells[1::2]))
+
+
+def probability(p: float, noise: float = 0.0) -> str:
+    """Four significant digits, or what a Monte Carlo error allows. Underflow is not called 0."""
+    if noise > 0:
+        return simulated(p, noise) if p else f"< {simulated(noise, noise)}"
     return "< 1e-300" if p < 1e-300 else significant(p, 4)
 
 
@@ -67,6 +93,11 @@ def percent(share: float) -> str:
 def exact(value: float) -> str:
     """A number that the user gave."""
     return f"{value:.15g}"
+
+
+def setting(value: Any) -> str:
+    """A covariate's value or level, in a table or a title."""
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
 def counted(count: float, noun: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from symhoa.report.comparison import Comparison
+from symhoa.report.analysis import Analysis
 from symhoa.report.display import as_html, visible
 from symhoa.version import VERSION
 
@@ -30,7 +30,7 @@ def fill(template: str, **context: Any) -> str:
 
 
 def report_page(
-    comparison: Comparison,
+    comparison: Analysis,
     inputs: Mapping[str, str],
     mathml: str,
     plots: Mapping[str, bytes],
@@ -40,7 +40,7 @@ def report_page(
 
     Parameters
     ----------
-    comparison : Comparison
+    comparison : Analysis
     inputs : dict
         What was analysed, as labels and text.
     mathml : str

@@ -9,9 +9,9 @@ from scipy import special
 
 from symhoa import FitError, SpecError, SymhoaError
 from symhoa.report.canvas import figure_bytes
-from symhoa.report.curve_plots import stretches
-from symhoa.report.diagnostic_plots import kaplan_meier
 from symhoa.report.results import Residuals
+from symhoa.report.results.residuals import kaplan_meier
+from symhoa.report.results.significance import stretches
 
 
 @pytest.fixture

@@ -104,5 +104,5 @@ def test_pytest_does_not_collect_the_result() -> None:
 
 def test_results_import_nothing_heavy() -> None:
     heavy = "sympy", "pandas", "matplotlib", "jinja2", "symhoa.api", "symhoa.inference"
-    code = f"import sys, symhoa.report.comparison; assert not sys.modules.keys() & {heavy}"
+    code = f"import sys, symhoa.report.analysis; assert not sys.modules.keys() & {heavy}"
     subprocess.run([sys.executable, "-c", code], check=True)

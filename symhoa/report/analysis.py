@@ -10,14 +10,14 @@ from symhoa.report.base import Result, view_of
 from symhoa.report.display import Table, View
 from symhoa.report.labels import RELATIONS, interest_name, method_name, set_name, with_prior
 from symhoa.report.results import Interval, Summary, Test
-from symhoa.report.views import ESTIMATE, estimated
+from symhoa.report.tables import ESTIMATE, estimated
 
 _METHODS_ACROSS = 3
 _FLAG = " !"
 
 
 @dataclass
-class Comparison:
+class Analysis:
     """The answers of one run, which share their level, alternative, prior and covariates.
 
     ``failures`` says why an interest has no answer, and ``extras`` holds further results by kind.

@@ -1,0 +1,44 @@
+"""What the inference returns: frozen records that print themselves and convert to plain data.
+
+From `symhoa.fit` the numbers are floats. From `symhoa.fit_many` they are arrays with an entry for
+each data set, NaN where ``status`` says that there is no answer.
+"""
+
+from symhoa.report.base import Result, ScalarResult
+from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.results.calibration import Calibration
+from symhoa.report.results.check import Check
+from symhoa.report.results.coefficients import Coefficients, Contrasts
+from symhoa.report.results.comparison import Comparison
+from symhoa.report.results.curve import Curve, Prediction
+from symhoa.report.results.interval import Interval
+from symhoa.report.results.joint import JointTest
+from symhoa.report.results.profile import ProfileLikelihood
+from symhoa.report.results.random_effects import RandomEffects
+from symhoa.report.results.residuals import Residuals
+from symhoa.report.results.scalar_test import Test
+from symhoa.report.results.significance import Significance
+from symhoa.report.results.summary import Summary
+from symhoa.report.results.terms import Terms
+
+__all__ = [
+    "Calibration",
+    "Check",
+    "Coefficients",
+    "Comparison",
+    "Contrasts",
+    "Curve",
+    "Interval",
+    "JointTest",
+    "MonteCarlo",
+    "Prediction",
+    "ProfileLikelihood",
+    "RandomEffects",
+    "Residuals",
+    "Result",
+    "ScalarResult",
+    "Significance",
+    "Summary",
+    "Terms",
+    "Test",
+]

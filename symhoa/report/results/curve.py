@@ -1,0 +1,145 @@
+"""Limits at each of several settings: a curve's band, and new observations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symhoa.report import numbers
+from symhoa.report.base import Result, Value
+from symhoa.report.display import View
+from symhoa.report.labels import (
+    bound_name,
+    by_methods,
+    interest_name,
+)
+from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.tables import (
+    frame,
+    limits_table,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Curve(Result):
+    """An interest at several settings, with a pointwise confidence band.
+
+    Attributes
+    ----------
+    interest : str
+    at : dict
+        The covariates and arguments, each a single value or an array that broadcasts to the shape
+        of ``estimate``.
+    along : str
+        The name in ``at`` that varies, and is drawn across the plot.
+    estimate, lower, upper : ndarray
+    status : ndarray of str
+        For each point, "converged" or why a limit is missing or doubtful.
+    level : float
+    alternative : {"two-sided", "less", "greater"}
+    method : str
+    methods : ndarray of str
+        The method that gave each limit; the last axis is for the two limits.
+    bootstrap : MonteCarlo or None
+        The simulation behind the limits that came from the bootstrap.
+    """
+
+    interest: str
+    at: dict[str, Any]
+    along: str
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    status: np.ndarray
+    level: float
+    method: str
+    methods: Value = ()
+    alternative: str = "two-sided"
+    bootstrap: MonteCarlo | None = None
+    #: The data that are drawn behind the band, as plain arrays.
+    _backdrop: dict[str, Any] | None = None
+
+    def _view(self) -> View:
+        kind = bound_name(self.level, self.alternative, "pointwise confidence", "band")
+        return _by_setting(self, f"{kind} for {self.interest}", "estimate", self.methods)
+
+    def _frame(self) -> pd.DataFrame:
+        return _setting_frame(self, "estimate")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Prediction(Result):
+    """Limits for a new observation.
+
+    The numbers are floats for one setting of the covariates, and arrays for several.
+
+    Attributes
+    ----------
+    response : str
+    at : dict
+        The covariates of the new observation.
+    median : float or ndarray
+        That of the fitted distribution.
+    lower, upper : float or ndarray
+    status : str or ndarray of str
+    level : float
+    alternative : {"two-sided", "less", "greater"}
+    method : str
+    bootstrap : MonteCarlo or None
+        The simulation behind the limits, if there was one.
+    """
+
+    response: str
+    at: dict[str, Any]
+    level: float
+    method: str
+    median: Value
+    lower: Value
+    upper: Value
+    status: Value
+    alternative: str = "two-sided"
+    bootstrap: MonteCarlo | None = None
+
+    def _view(self) -> View:
+        kind = bound_name(self.level, self.alternative, "prediction", "interval")
+        return _by_setting(self, f"{kind} for a new {self.response}", "median", ())
+
+    def _frame(self) -> pd.DataFrame:
+        return _setting_frame(self, "median")
+
+
+def _settings(result: Curve | Prediction) -> dict[str, np.ndarray]:
+    """Each name in ``at`` that has several values, with its value at every point."""
+    return {
+        name: np.broadcast_to(values, np.shape(result.lower)).ravel()
+        for name, values in result.at.items()
+        if np.ndim(values)
+    }
+
+
+def _by_setting(result: Curve | Prediction, title: str, centre: str, methods: Value) -> View:
+    varying, centres = _settings(result), np.ravel(getattr(result, centre))
+    widths = np.ravel(result.upper) - np.ravel(result.lower)
+
+    def before(k: int) -> list[str]:
+        setting = (numbers.setting(values[k]) for values in varying.values())
+        return [*setting, numbers.limit(centres[k], widths[k])]
+
+    shared = {name: value for name, value in result.at.items() if name not in varying}
+    title = f"{interest_name(title, shared)}, by {by_methods([result.method, *np.ravel(methods)])}"
+    return View(title, limits_table(result, (*varying, centre), before, {}, along=True))
+
+
+def _setting_frame(result: Curve | Prediction, centre: str) -> pd.DataFrame:
+    names = (centre, "lower", "upper", "status")
+    columns = [
+        *(result.at | _settings(result)).values(),
+        *(np.ravel(getattr(result, n)) for n in names),
+    ]
+    # Named afterwards, since a covariate may itself be called "status".
+    return frame(dict(enumerate(columns))).set_axis([*result.at, *names], axis="columns")
