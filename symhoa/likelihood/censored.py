@@ -1,84 +1,144 @@
-"""What censoring and truncation do to the directions V and to φ."""
-
-from collections.abc import Sequence
-from typing import Any
+"""Independent rows, of which some are censored or all are truncated."""
 
 import numpy as np
 
 from symhoa.data.samples import Array, Limits, Sample, pick
 from symhoa.errors import FitError
-from symhoa.likelihood.canonical import Components
-from symhoa.likelihood.independent import Likelihood
+from symhoa.likelihood.base import Sampler
+from symhoa.likelihood.canonical import Tangent
+from symhoa.likelihood.kernel import Eta, Row
 from symhoa.likelihood.probability import log_probability
+from symhoa.likelihood.replicates import replicate
+from symhoa.likelihood.rows import RowSum
+
+_CENSORED_NOTE = (
+    "φ has a term for each censored row in place of V ∂ℓ/∂y, so it differs from the module's phi."
+)
+_TRUNCATED_NOTE = "φ is that of the truncated distribution, so it differs from the module's phi."
 
 
-def row_shifts(likelihood: Likelihood, eta: Sequence[Array], row: dict[str, Any]) -> Array:
-    """V in the links, with shape (parameters, responses, data sets, rows)."""
-    sample = likelihood.sample
-    if sample.truncation is None:
-        try:
-            return likelihood.model.module.shifts(eta, row).transpose(3, 2, 0, 1)[: len(eta)]
-        except ValueError as error:
-            raise FitError(str(error)) from error
-    # The pivot is the truncated cdf, or its complement where that is the smaller.
-    y, (low, high) = row[likelihood.model.responses[0]], sample.truncation
-    mask = np.ones((len(eta[0]), sample.rows), dtype=bool)
-    below, above, whole = (
-        log_probability(likelihood.model, eta, row, Limits(*ends), mask, 1).reshape(-1, *mask.shape)
-        for ends in ((low, y), (y, high), (low, high))
-    )
-    part, sign = np.where(below[0] < above[0], below, above), np.where(below[0] < above[0], -1, 1)
-    ratio = np.exp(part[0] - likelihood.model.module.terms(eta, row, 0)[0])
-    return np.where(ratio > 0, sign * ratio * (part[1:] - whole[1:]), 0.0)[:, None]
+class Censored(RowSum):
+    """ℓ_i is log f(y_i), or log P(Y in its interval), less log P(Y within the truncation)."""
 
-
-def with_censoring(
-    likelihood: Likelihood, eta: Sequence[Array], slopes: Components, directions: Array
-) -> tuple[Components, Array]:
-    """Give each censored row its part of φ, in place of V ∂ℓ/∂y.
-
-    Being censored is a discrete outcome. As θ moves, mass flows across an end c of the interval
-    at the rate f(c) V(c), and changes the log-likelihood by log P - log f(c), where P is the
-    interval's probability. A censored row stands for 1/P subjects that could have crossed.
-
-    Where the study stopped at a failure, c moves with the data and nothing crosses. The row
-    then gives V(c) ∂log P/∂c, which is -V(c) f(c)/P.
-    """
-    model, sample = likelihood.model, likelihood.sample
-    assert sample.censoring is not None
-    response = model.responses[0]
-    mask = np.broadcast_to(np.asarray(sample.censored), (sample.sets, sample.rows))
-    stopped = np.broadcast_to(sample.stopped_at_failures(response), sample.sets)[:, None]
-
-    def log_interval(eta: Sequence[Array], sets: Array, part: Sample, order: int) -> Array:
-        jet = likelihood.rows(eta, sets, order)
-        return jet if part.truncation is None else jet + likelihood.log_retained(eta, part, order)
-
-    at_estimate = log_interval(eta, np.arange(sample.sets), sample, 0)[0]
-    ends, weights = [], [np.where(mask, 0.0, directions)]
-    for side, (sign, end) in enumerate(zip((1, -1), sample.censoring)):
-        crossed = mask & np.isfinite(end)
+    def rows(self, eta: Eta, sets: Array, order: int) -> Array:
+        sample = self.sample.take(sets)
+        jet = self._untruncated(eta, sample, order)
         if sample.truncation is not None:
-            crossed &= end != sample.truncation[side]
-        row = sample.row | {response: np.where(crossed, end, sample.row[response])}
-        rate = np.exp(model.module.terms(eta, row, 0)[0] - at_estimate)
-        if (crossed := crossed & (rate > 0)).any():
-            ends.append((crossed, row[response]))
-            flow = np.where(stopped, 1.0, sign * rate) * row_shifts(likelihood, eta, row)
-            weights.append(np.where(crossed, flow, 0.0))
+            jet -= self._log_retained(eta, sample, order)
+        return jet
 
-    def components(eta: Sequence[Array], sets: Array, order: int) -> Array:
-        part = sample.take(sets)
-        interval = log_interval(eta, sets, part, order)
-        jets = [np.where(pick(mask, sets), 0.0, slopes(eta, sets, order)[:, 0])]
-        for crossed, end in ends:
-            jet = interval - model.module.terms(eta, part.row | {response: pick(end, sets)}, order)
-            if stopped.any():
-                jet = np.where(pick(stopped, sets), -_exponential(-jet, len(eta)), jet)
-            jets.append(np.where(pick(crossed, sets), jet, 0.0))
-        return np.stack(jets, axis=1)
+    def _untruncated(self, eta: Eta, sample: Sample, order: int) -> Array:
+        jet = self.kernel.log_density(eta, sample.row, order)
+        if sample.censoring is not None and sample.censored is not None:
+            mask = np.broadcast_to(sample.censored, jet.shape[1:])
+            if mask.any():
+                jet[:, mask] = log_probability(
+                    self.model, eta, sample.row, sample.censoring, mask, order
+                )
+        return jet
 
-    return components, np.concatenate(weights, axis=1)
+    def _log_retained(self, eta: Eta, sample: Sample, order: int) -> Array:
+        """The jet of the log-probability of lying within the truncation limits."""
+        assert sample.truncation is not None
+        row, limits = sample.row, sample.truncation
+        if self.identical_rows and not any((end != end[:, :1]).any() for end in limits):
+            row = {name: value[:, :1] if np.ndim(value) else value for name, value in row.items()}
+            limits = Limits(limits.low[:, :1], limits.high[:, :1])
+        mask = np.ones((len(eta[0]), limits.low.shape[1]), dtype=bool)
+        return log_probability(self.model, eta, row, limits, mask, order).reshape(-1, *mask.shape)
+
+    def draw_at(
+        self, eta: Eta, count: int, rng: np.random.Generator, sampler: Sampler | None = None
+    ) -> Sample:
+        return replicate(self.model, self.sample, eta, count, rng, sampler)
+
+    def expected_information(self, u: Array) -> Array:
+        if self.sample.censoring is not None:
+            raise FitError(
+                "The expected information depends on censoring times that the data do not give."
+            )
+        return super().expected_information(u)
+
+    def canonical_is_costly(self, skovgaard: bool = False) -> bool:
+        return skovgaard or self.model.discrete
+
+    def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
+        if self.sample.censoring is None:
+            if skovgaard:
+                return self._covariance_form(u_hat, _TRUNCATED_NOTE)
+            if self.model.discrete:
+                return self._score_variable_form(u_hat, _TRUNCATED_NOTE)
+            return self._directions_form(u_hat, _TRUNCATED_NOTE)
+        if skovgaard:
+            raise FitError(
+                "Skovgaard's form needs the censoring time that each failure would have had, which "
+                "the data do not give. Use method='rstar'."
+            )
+        if self.model.discrete:
+            return self._empirical_form(u_hat, "some counts are censored")
+        return self._censored_form(u_hat)
+
+    def _directions(self, eta: Eta, row: Row) -> Array:
+        """Under truncation the pivot is the truncated cdf, or its complement if that is smaller."""
+        if self.sample.truncation is None:
+            return super()._directions(eta, row)
+        y, (low, high) = row[self.model.responses[0]], self.sample.truncation
+        mask = np.ones((len(eta[0]), self.sample.rows), dtype=bool)
+        below, above, whole = (
+            log_probability(self.model, eta, row, Limits(*ends), mask, 1).reshape(-1, *mask.shape)
+            for ends in ((low, y), (y, high), (low, high))
+        )
+        lower = below[0] < above[0]
+        part, sign = np.where(lower, below, above), np.where(lower, -1, 1)
+        ratio = np.exp(part[0] - self.kernel.log_density(eta, row, 0)[0])
+        return np.where(ratio > 0, sign * ratio * (part[1:] - whole[1:]), 0.0)[:, None]
+
+    def _censored_form(self, u: Array) -> Tangent:
+        """φ = Σ V ∂ℓ/∂y over the exact rows, and a term for each censored one.
+
+        Being censored is a discrete outcome. As θ moves, mass flows across an end c of the
+        interval at the rate f(c) V(c), and changes the log-likelihood by log P - log f(c), where P
+        is the interval's probability. A censored row stands for 1/P subjects that could have
+        crossed.
+
+        Where the study stopped at a failure, c moves with the data and nothing crosses. The row
+        then gives V(c) ∂log P/∂c, which is -V(c) f(c)/P.
+        """
+        sample, log_density, (response,) = (
+            self.sample,
+            self.kernel.log_density,
+            self.model.responses,
+        )
+        assert sample.censoring is not None
+        eta, slopes = self.coordinates.links(u).eta, self._slopes(1)
+        mask = np.broadcast_to(np.asarray(sample.censored), (sample.sets, sample.rows))
+        stopped = np.broadcast_to(sample.stopped_at_failures(response), sample.sets)[:, None]
+        at_estimate = self._untruncated(eta, sample, 0)[0]
+        ends, weights = [], [np.where(mask, 0.0, self._directions(eta, sample.row))]
+        for side, (sign, end) in enumerate(zip((1, -1), sample.censoring)):
+            crossed = mask & np.isfinite(end)
+            if sample.truncation is not None:
+                crossed &= end != sample.truncation[side]
+            row = sample.row | {response: np.where(crossed, end, sample.row[response])}
+            rate = np.exp(log_density(eta, row, 0)[0] - at_estimate)
+            if (crossed := crossed & (rate > 0)).any():
+                ends.append((crossed, row[response]))
+                flow = np.where(stopped, 1.0, sign * rate) * self._directions(eta, row)
+                weights.append(np.where(crossed, flow, 0.0))
+
+        def components(eta: Eta, sets: Array, order: int) -> Array:
+            part = sample.take(sets)
+            interval = self._untruncated(eta, part, order)
+            jets = [np.where(pick(mask, sets), 0.0, slopes(eta, sets, order)[:, 0])]
+            for crossed, end in ends:
+                jet = interval - log_density(eta, part.row | {response: pick(end, sets)}, order)
+                if stopped.any():
+                    jet = np.where(pick(stopped, sets), -_exponential(-jet, len(eta)), jet)
+                jets.append(np.where(pick(crossed, sets), jet, 0.0))
+            return np.stack(jets, axis=1)
+
+        directions = np.concatenate(weights, axis=1)
+        return self._tangent(u, components, directions, "censored directions", _CENSORED_NOTE)
 
 
 def _exponential(jet: Array, k: int) -> Array:

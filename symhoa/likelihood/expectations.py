@@ -7,7 +7,6 @@ import numpy as np
 
 from symhoa.data.samples import Array, Limits
 from symhoa.errors import FitError
-from symhoa.likelihood.independent import Likelihood
 from symhoa.likelihood.kernel import Compiled
 from symhoa.numerics.expectation import at_points, response_rule
 from symhoa.numerics.quadrature import Density, shares
@@ -52,7 +51,7 @@ def row_density(
     )
 
 
-def expectation_rule(likelihood: Likelihood, eta: Sequence[Array]) -> Rule:
+def expectation_rule(likelihood: Any, eta: Sequence[Array]) -> Rule:
     """A rule for each row of each data set. With lags it is conditional on the earlier rows."""
     model, sample = likelihood.model, likelihood.sample
     row, pooled = sample.row, likelihood.identical_rows and sample.truncation is None

@@ -1,32 +1,29 @@
-"""The log-likelihood of a batch of data sets, in working coordinates."""
+"""Independent rows, each observed exactly."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
-from symhoa.likelihood.kernel import Compiled
-from symhoa.likelihood.probability import jet_size, log_probability
+from symhoa.likelihood.base import BLOCK, Sampler, in_blocks
+from symhoa.likelihood.canonical import Tangent
+from symhoa.likelihood.kernel import Compiled, Eta
+from symhoa.likelihood.probability import jet_size
+from symhoa.likelihood.replicates import replicate
+from symhoa.likelihood.rows import NO_PIVOT_NOTE, RowSum
 from symhoa.numerics.links import unlink
 from symhoa.parameters.coordinates import Coordinates
 
-#: Rows times batch elements that are evaluated at once, so that they stay in the cache.
-BLOCK = 2**15
 #: From so many rows on, an exponential family is reduced to its sufficient statistics.
 _SUMMARY_ROWS = 500
-
-
-def in_blocks(
-    function: Callable[..., Sequence[Array]], rows: int, *batch: Array
-) -> Sequence[Array]:
-    """Apply a function to a few elements of a batch at a time, and join the results."""
-    step = max(BLOCK // rows, 1)
-    if len(batch[0]) <= step:
-        return function(*batch)
-    parts = [function(*(a[i : i + step] for a in batch)) for i in range(0, len(batch[0]), step)]
-    return [np.concatenate(arrays) for arrays in zip(*parts)]
+#: Added to a Gram matrix's diagonal, in proportion, so that it can be solved when singular.
+_RIDGE = 1e-12
+#: A change lies in a plane if no more than this share of its square is left outside.
+_IN_PLANE = 1e-8
+#: Any two values of a link, at which to see whether it is the canonical one.
+_PROBES = np.array([[-0.3], [0.4]])
 
 
 class Summary(NamedTuple):
@@ -36,103 +33,108 @@ class Summary(NamedTuple):
     totals: Array
 
 
-class Likelihood:
+class Independent(RowSum):
+    """ℓ = Σ_i w_i log f(y_i; θ_i)."""
+
     def __init__(self, model: Compiled, sample: Sample, coordinates: Coordinates) -> None:
-        self.model, self.sample, self.coordinates = model, sample.arranged(), coordinates
+        super().__init__(model, sample, coordinates)
         self.summarised = (
-            sample.rows >= _SUMMARY_ROWS
-            and coordinates.plain
-            and sample.complete
-            and model.module.RANK > 0
+            sample.rows >= _SUMMARY_ROWS and coordinates.plain and self.kernel.RANK > 0
         )
-        #: The number of terms that one evaluation sums.
-        self.length = 1 if self.summarised else sample.rows
+        if self.summarised:
+            self.length = 1
+        self._is_one_long_sum = self.length > BLOCK and coordinates.plain and sample.weights is None
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
-        """The log-likelihood, the score and the flat information."""
-        return in_blocks(self._evaluate, self.length, u, sets)
+        evaluate = self._by_module if self._is_one_long_sum else self._evaluate
+        return in_blocks(evaluate, self.length, u, sets)
 
-    def value(self, u: Array, sets: Array) -> Array:
-        """The log-likelihood alone, which is -inf where it is undefined."""
-
-        def block(u: Array, sets: Array) -> list[Array]:
-            return [np.add.reduce(self.terms(self.coordinates.links(u).eta, sets, 0)[0], axis=-1)]
-
-        (value,) = in_blocks(block, self.length, u, sets)
-        return np.where(np.isfinite(value), value, -np.inf)
-
-    def _evaluate(self, u: Array, sets: Array) -> Sequence[Array]:
-        coordinates, sample = self.coordinates, self.sample
-        if self.length > BLOCK and coordinates.plain and self._is_bare:
-            return self._by_module(u, sample.take(sets).row)
-        links = coordinates.links(u)
-        return coordinates.contract(coordinates.chained(self.terms(links.eta, sets, 2), links))
-
-    @property
-    def _is_bare(self) -> bool:
-        return self.sample.complete and self.sample.weights is None and not self.model.lags
-
-    def _by_module(self, u: Array, row: dict[str, Any]) -> Sequence[Array]:
+    def _by_module(self, u: Array, sets: Array) -> Sequence[Array]:
         """One long sample, through the module's own blocked sums and the chain rule."""
         pairs = zip(u[0], self.coordinates.predictors)
         theta, slope, bend = np.array([unlink(x, *one.link) for x, one in pairs]).T
-        value, score, information = self.model.module.evaluate(theta, row)
+        value, score, information = self.kernel.evaluate(theta, self.sample.take(sets).row)
         information = information * np.outer(slope, slope) - np.diag(score[0] * bend)
         return value, score * slope, information.reshape(1, -1)
 
-    def terms(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
-        """Jets that add up to the log-likelihood's: shape (jet, batch, `length`)."""
-        if not self.summarised:
-            return self.weighted(self.rows(eta, sets, order), sets)
-        totals = self.summary.totals
-        return (self.coefficients(eta, sets, order) * totals[:, sets]).sum(axis=1)
+    def terms(self, eta: Eta, sets: Array, order: int) -> Array:
+        if self.summarised:
+            return (self._coefficients(eta, sets, order) * self._summary.totals[:, sets]).sum(1)
+        jet = self.kernel.log_density(eta, self.sample.take(sets).row, order)
+        return jet if self.sample.weights is None else self.weighted(jet, sets)
 
-    def rows(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
-        """The jet of each row's contribution, before weights."""
-        sample = self.sample.take(sets)
-        jet = self.model.module.terms(eta, sample.row, order)
-        if sample.censoring is not None and sample.censored is not None:
-            mask = np.broadcast_to(sample.censored, jet.shape[1:])
-            if mask.any():
-                jet[:, mask] = log_probability(
-                    self.model, eta, sample.row, sample.censoring, mask, order
-                )
-        if sample.truncation is not None:
-            jet -= self.log_retained(eta, sample, order)
-        return jet
+    def draw_at(
+        self, eta: Eta, count: int, rng: np.random.Generator, sampler: Sampler | None = None
+    ) -> Sample:
+        return replicate(self.model, self.sample, eta, count, rng, sampler)
 
-    def log_retained(self, eta: Sequence[Array], sample: Sample, order: int) -> Array:
-        """The jet of the log-probability of lying within the truncation limits."""
-        assert sample.truncation is not None
-        row, limits = sample.row, sample.truncation
-        if self.identical_rows and not any((end != end[:, :1]).any() for end in limits):
-            row = {name: value[:, :1] if np.ndim(value) else value for name, value in row.items()}
-            limits = type(limits)(limits.low[:, :1], limits.high[:, :1])
-        mask = np.ones((len(eta[0]), limits.low.shape[1]), dtype=bool)
-        return log_probability(self.model, eta, row, limits, mask, order).reshape(-1, *mask.shape)
+    def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
+        if skovgaard:
+            return self._covariance_form(u_hat)
+        if self._has_cheap_canonical_parameter():
+            return self._canonical_parameter(u_hat)
+        if self.kernel.PHI == "directions":
+            return self._directions_form(u_hat)
+        if self.model.discrete:
+            return self._score_variable_form(u_hat)
+        return self._covariance_form(u_hat, NO_PIVOT_NOTE)
 
-    def weighted(self, rows: Array, sets: Any) -> Array:
-        if self.sample.weights is None:
-            return rows
-        weights = pick(self.sample.weights, sets)
-        return np.where(weights > 0, rows * weights, 0.0)
-
-    @property
-    def identical_rows(self) -> bool:
-        """Whether every row of a data set has the same distribution, before truncation."""
-        return self.coordinates.plain and not (self.model.spec.covariates or self.model.lags)
+    # Exponential families.
 
     @property
     def is_full_family(self) -> bool:
-        """Whether the sample is from a full exponential family because each row is."""
-        return self.model.full_family and self.identical_rows and self.sample.complete
+        return self.model.full_family and self.identical_rows and self.coordinates.plain
+
+    @property
+    def is_lattice(self) -> bool:
+        model, one = self.model, self.coordinates.predictors[0]
+        single = len(self.coordinates.predictors) == len(model.responses) == 1
+        if not (model.discrete and self.kernel.LINEAR and single):
+            return False
+        jet = self.kernel.log_density_dy([_PROBES], self.sample.take(np.zeros(1, int)).row, 1)
+        return bool(np.allclose(jet[1], 1)) and one.link == one.domain[:2]
+
+    def _has_cheap_canonical_parameter(self) -> bool:
+        """In a full family every φ is an affine map of the canonical one, and gives the same q.
+
+        The rows' scores reach it without quadrature, if there are enough of them to span it.
+        """
+        source = self.kernel.DIRECTIONS
+        costly = self.summarised or source not in ("pivot", "mean")
+        spanned = source == "none" or self.sample.rows > 2 * self.coordinates.size
+        return self.is_full_family and costly and spanned
+
+    def _canonical_parameter(self, u: Array) -> Tangent:
+        if not self.summarised:
+            return self._empirical_form(u, None)
+        every = np.arange(len(u))
+        scores = self.weighted(self.rows(self.coordinates.links(u).eta, every, 1)[1:], every)
+        centred = self._statistics()[1] - self._summary.totals / self.sample.counts()[:, None]
+        directions = np.einsum("abn,mbn->amb", scores, centred)[..., None]
+        return Tangent(self.coordinates, self._coefficients, directions, self.kernel.PHI)
+
+    def is_full_family_between(self, u_hat: Array, u_null: Array, sets: Array) -> Array:
+        """It does if each row is from one, and ∂ℓ/∂y, over all rows, stays in its tangent plane."""
+        if self.is_full_family or not self.kernel.RANK:
+            return np.full(len(sets), self.is_full_family)
+        coordinates, slopes = self.coordinates, self._slopes(len(self.model.responses))
+        links = coordinates.links(u_hat)
+        jet = self.weighted(coordinates.chained(slopes(links.eta, sets, 1), links), sets)
+        at_null = self.weighted(slopes(coordinates.links(u_null).eta, sets, 0)[0], sets)
+        size = np.sqrt((jet[0] ** 2 + at_null**2).sum(axis=0)) + np.finfo(float).tiny
+        change, plane = (at_null - jet[0]) / size, jet[1:] / size
+        gram = coordinates.outer(np.einsum("am...,cm...->ac...", plane, plane))
+        gram[:, coordinates.layout.position(*[np.arange(coordinates.size)] * 2)] *= 1 + _RIDGE
+        along = coordinates.collect((plane * change).sum(axis=1))
+        explained = np.vecdot(along, coordinates.layout.solve(gram, along[..., None])[0][..., 0])
+        return explained > (1 - _IN_PLANE) * (change**2).sum(axis=(0, 2))
 
     @cached_property
-    def summary(self) -> Summary:
-        centres, statistics = self.statistics()
+    def _summary(self) -> Summary:
+        centres, statistics = self._statistics()
         return Summary(centres, self.weighted(statistics, slice(None)).sum(axis=-1, keepdims=True))
 
-    def statistics(self) -> tuple[list[Array], Array]:
+    def _statistics(self) -> tuple[list[Array], Array]:
         """The centres, and each row's statistics about them."""
         row, weights = self.sample.row, self.sample.weights
         if weights is not None and not weights.all():
@@ -142,14 +144,21 @@ class Likelihood:
                 name: np.where(weights > 0, c, np.take_along_axis(c, used, -1)) if np.ndim(c) else c
                 for name, c in row.items()
             }
-        return self.model.module.statistics(row)
+        return self.kernel.sufficient_statistics(row)
 
-    def coefficients(self, eta: Sequence[Array], sets: Array, order: int) -> Array:
+    def _coefficients(self, eta: Eta, sets: Array, order: int) -> Array:
         """The jet of each statistic's coefficient: shape (jet, statistics, batch, 1)."""
-        centres, totals = self.summary
-        jets = self.model.module.coefficients(
-            eta, self.sample.row, [pick(c, sets) for c in centres]
-        )
-        return jets.reshape(len(totals), -1, *jets.shape[1:]).swapaxes(0, 1)[
-            : jet_size(len(eta), order)
-        ]
+        centres, totals = self._summary
+        centres = [pick(centre, sets) for centre in centres]
+        jets = self.kernel.canonical_coefficients(eta, self.sample.row, centres)
+        jets = jets.reshape(len(totals), -1, *jets.shape[1:]).swapaxes(0, 1)
+        return jets[: jet_size(len(eta), order)]
+
+
+class Likelihood:
+    """The former name of `likelihood_of`."""
+
+    def __new__(cls, *given: Any) -> Any:
+        from symhoa.likelihood.choice import likelihood_of
+
+        return likelihood_of(*given)

@@ -1,17 +1,101 @@
-"""A generated module as the runtime sees it."""
+"""The only reader of a generated module, whatever its format.
+
+``eta`` lists the link of each parameter, and ``row`` maps names to columns and constants; all
+broadcast together. A *jet* stacks, on a new first axis, a value, its gradient in eta if
+``order`` > 0, and the upper triangle of its Hessian, by rows, if ``order`` > 1.
+"""
 
 import inspect
 import linecache
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
-from types import ModuleType
-from typing import Any
+from types import ModuleType, SimpleNamespace
+from typing import Any, Protocol, cast
 
 from symhoa.compiler.spec.record import read_keys
+from symhoa.data.samples import Array
 from symhoa.errors import SpecError
-from symhoa.numerics.links import link
+from symhoa.numerics.links import link, unlink
 from symhoa.numerics.quadrature import Density
 from symhoa.version import MODULE_FORMAT
+
+Eta = Sequence[Array]
+Row = Mapping[str, Any]
+Jet = Callable[[Eta, Row, int], Array]
+
+
+class Kernel(Protocol):
+    """The mathematics of one observation. A function that a model lacks is None."""
+
+    #: Where V comes from: "pivot", "mean", "density" or "none".
+    DIRECTIONS: str
+    #: The form of the shipped φ: "directions" or "covariance".
+    PHI: str
+    #: Whether the support can end inside the response's domain.
+    EDGED: bool
+    #: Whether the second derivatives are continuous in the parameters.
+    SMOOTH: bool
+    #: Whether the score is linear in the response.
+    LINEAR: bool
+    #: In an exponential family, the number of canonical statistics; otherwise 0.
+    RANK: int
+    #: For a normal model, its description as a mean and a scale; and its rows' correlation.
+    NORMAL: Any
+    CORRELATION: Any
+    #: For each named interest: its "function", "inputs", "arguments" and so on.
+    INTERESTS: Mapping[str, Mapping[str, Any]]
+
+    #: The jet of log f(y).
+    log_density: Jet
+    #: The jet of ∂ log f/∂y, in which each entry comes once for each response and lag.
+    log_density_dy: Jet
+    #: The jet, in eta and the lags, of the log-density of the response's link.
+    linked_log_density: Jet
+    #: V: how each response moves with eta, then with each lag. Shape (..., rows, d, p + lags).
+    row_directions: Callable[[Eta, Row], Array]
+    #: ℓ, the score and the information of whole samples, in the parameters themselves.
+    evaluate: Callable[[Array, Row], tuple[Array, Array, Array]]
+
+    cdf: Callable[[Eta, Row], Array] | None
+    #: The jets of log F and of log(1 - F).
+    log_cdf: Jet | None
+    log_survivor: Jet | None
+    #: The pivots, with shape (..., rows, d), and the responses that give them these values.
+    pivots: Callable[[Eta, Row], Array] | None
+    from_pivots: Callable[[Eta, Row, Sequence[Array]], Sequence[Array]] | None
+
+    #: If RANK > 0: centres, and statistics t_k about them, with log f = Σ_k c_k(eta) t_k(row).
+    sufficient_statistics: Callable[[Row], tuple[list[Array], Array]]
+    #: If RANK > 0: the jet of each c_k in turn, given the centres.
+    canonical_coefficients: Callable[[Eta, Row, Sequence[Array]], Array]
+
+
+_FORMAT_1_NAMES = {
+    "log_density": "terms",
+    "log_density_dy": "slopes",
+    "linked_log_density": "linked_terms",
+    "row_directions": "shifts",
+    "sufficient_statistics": "statistics",
+    "canonical_coefficients": "coefficients",
+}
+_REQUIRED = ("INTERESTS", "log_density", "log_density_dy", "linked_log_density", "row_directions")
+
+
+def missing_names(module: ModuleType) -> set[str]:
+    """What every generated module has and this one lacks, as it may if its file was cut short."""
+    return {name for name in _REQUIRED if _member(module, name) is None}
+
+
+def _member(module: ModuleType, name: str) -> Any:
+    return getattr(module, name, getattr(module, _FORMAT_1_NAMES.get(name, name), None))
+
+
+def _read_kernel(module: ModuleType, discrete: bool) -> Kernel:
+    members = {name: _member(module, name) for name in Kernel.__annotations__}
+    if members["PHI"] is None:  # format 1 does not record it
+        has_directions = module.DIRECTIONS != "none" and (module.LINEAR or not discrete)
+        members["PHI"] = "directions" if has_directions else "covariance"
+    return cast(Kernel, SimpleNamespace(**members))
 
 
 class Compiled:
@@ -29,6 +113,9 @@ class Compiled:
         self.responses: tuple[str, ...] = module.RESPONSES
         self.lags: dict[str, tuple[str, int]] = module.LAGS
         self.discrete = self.spec.discrete
+        self.kernel = _read_kernel(module, self.discrete)
+        #: Whether the module is one of the catalogue's, which the project's tests have checked.
+        self.from_catalogue = module.__name__.startswith("symhoa.generated.")
         #: Whether one observation is from a full exponential family.
         self.full_family: bool = len(self.spec.parameters) == module.RANK
 
@@ -39,11 +126,15 @@ class Compiled:
         """A response on the scale over which integrals run."""
         return values if self.discrete else link(values, *self.spec.response[name][:2])
 
-    def density(self, eta: Sequence[Any], row: Mapping[str, Any]) -> Density:
-        """The distribution of each row, on that scale."""
+    def unlink_response(self, name: str, values: Array) -> Array:
+        """The inverse of `link_response`."""
+        return values if self.discrete else unlink(values, *self.spec.response[name][:2])[0]
+
+    def density(self, eta: Eta, row: Row) -> Density:
+        """The distribution of each row, on the scale over which integrals run."""
         linked = {name: self.link_response(name, row[name]) for name in self.responses}
-        module = self.module
-        return Density(module.linked_terms, eta, {**row, **linked}, self.responses[0], module.EDGED)
+        terms, edged = self.kernel.linked_log_density, self.kernel.EDGED
+        return Density(terms, eta, {**row, **linked}, self.responses[0], edged)
 
 
 @cache

@@ -1,6 +1,6 @@
 """The log-probability that a response lies between two ends, with its derivatives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,9 +41,9 @@ def log_probability(
     (low, high, *eta), row = on_rows(mask, [*limits, *eta], row)
     if model.discrete:
         return _summed(model.density(eta, row), np.maximum(np.ceil(low), 0), np.floor(high), order)
-    module, name, k = model.module, model.responses[0], len(eta)
-    if hasattr(module, "log_cdf") and (high == np.inf).all() and np.isfinite(low).all():
-        return np.asarray(module.log_survivor(eta, row | {name: low}, order)[..., 0])
+    kernel, name, k = model.kernel, model.responses[0], len(eta)
+    if kernel.log_survivor and (high == np.inf).all() and np.isfinite(low).all():
+        return np.asarray(kernel.log_survivor(eta, row | {name: low}, order)[..., 0])
 
     def tails(end: Array) -> tuple[Array, Array]:
         """log F and log(1 - F) at one end of each row."""
@@ -65,11 +65,9 @@ def log_probability(
 def _tails(
     model: Compiled, eta: Sequence[Array], row: Mapping[str, Any], order: int
 ) -> tuple[Array, Array]:
-    module: Any = model.module
-    if hasattr(module, "log_cdf"):
-        functions: list[Callable[..., Array]] = [module.log_cdf, module.log_survivor]
-        below, above = (function(eta, row, order)[..., 0] for function in functions)
-        return below, above
+    kernel = model.kernel
+    if kernel.log_cdf and kernel.log_survivor:
+        return kernel.log_cdf(eta, row, order)[..., 0], kernel.log_survivor(eta, row, order)[..., 0]
     side, nearer = nearer_tail(model.density(eta, row), order)
     farther = log_difference(np.zeros_like(nearer), nearer, len(eta))
     return np.where(side < 0, nearer, farther), np.where(side < 0, farther, nearer)

@@ -1,6 +1,6 @@
 """New data sets with the design, truncation and censoring of a sample."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +8,11 @@ import numpy as np
 
 from symhoa.data.samples import Array, Limits, Sample
 from symhoa.errors import FitError, SpecError
+from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.draws import quantiles, vector_draws
 from symhoa.likelihood.expectations import row_density
 from symhoa.likelihood.kernel import Compiled
 from symhoa.numerics.links import unlink
-
-#: ``sampler(rng, values, shape)`` returns an array of that shape for each response, by name.
-#: ``values`` has the parameters, covariates and constants, which broadcast to the shape.
-Sampler = Callable[[np.random.Generator, Mapping[str, Any], tuple[int, int]], Any]
 
 
 def replicate(
@@ -46,14 +43,15 @@ def _natural(model: Compiled, name: str, x: Array) -> Array:
 def _independent(
     model: Compiled, sample: Sample, eta: Sequence[Array], count: int, rng: np.random.Generator
 ) -> dict[str, Array]:
-    density, _ = row_density(model, eta, sample.row, sample.truncation).flattened()
+    density, shape = row_density(model, eta, sample.row, sample.truncation).flattened()
     varying = [v for name, v in density.row.items() if np.ndim(v) and name not in model.responses]
     _, first, row = np.unique(
         np.hstack([*density.eta, *varying]), axis=0, return_index=True, return_inverse=True
     )
     density, row = _anchored(density.take(first), model), row.ravel()
     if len(model.responses) == 1:
-        x = quantiles(density, row, rng.random((count, sample.rows)), model.discrete)[..., None]
+        x = quantiles(density, row, rng.random((count // shape[0], len(row))), model.discrete)
+        x = x.reshape(count, -1, 1)
     else:
         x = np.empty((count, sample.rows, len(model.responses)))
         for k, size in enumerate(np.bincount(row)):
