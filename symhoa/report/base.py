@@ -33,6 +33,7 @@ class Result:
 
     Examples
     --------
+    >>> import symhoa
     >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").warnings
     ()
     """
@@ -50,6 +51,7 @@ class Result:
 
         Examples
         --------
+        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_dict()["level"]
         0.95
         """
@@ -72,6 +74,7 @@ class Result:
 
         Examples
         --------
+        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_json()[:18]
         '{"interest": "mu",'
         """
@@ -86,6 +89,7 @@ class Result:
 
         Examples
         --------
+        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).summary().to_frame().index.tolist()
         ['mu', 'sigma']
         """

@@ -62,6 +62,7 @@ class Calibration(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> list(fit.calibrate("k", replicates=50, seed=1).rates)
     ['wald', 'r', 'rstar', 'bartlett']
@@ -100,6 +101,7 @@ class Calibration(Result):
 
         Examples
         --------
+        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.calibrate("k", 2, replicates=50, seed=1).plot().get_title()
         'Calibration under k = 2'

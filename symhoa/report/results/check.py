@@ -27,6 +27,7 @@ class Check(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> symhoa.load_spec("exponential").check().passed
     True
     """

@@ -60,6 +60,7 @@ class JointTest(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.joint_test(constraints=["k = 2", "scale = 100"]).df
     2
@@ -94,6 +95,7 @@ class JointTest(Result):
 
         Examples
         --------
+        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.joint_test(constraints=["k = 2", "scale = 100"]).plot().get_ylabel()
         'density of t'

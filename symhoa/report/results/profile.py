@@ -57,6 +57,7 @@ class ProfileLikelihood(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> found = symhoa.fit("normal", [4, 7, 5, 8]).profile("sigma^2")
     >>> round(found.estimate, 2), round(found.modified_estimate, 2)
     (2.5, 3.33)
@@ -85,6 +86,7 @@ class ProfileLikelihood(Result):
 
         Examples
         --------
+        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).profile("sigma").plot().get_title()
         'Profile likelihood'
         """

@@ -46,6 +46,7 @@ class Residuals(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> symhoa.fit("normal", [4, 7, 5, 8]).residuals().values.round(2)
     array([-1.26,  0.63, -0.63,  1.26])
     """
@@ -68,6 +69,7 @@ class Residuals(Result):
 
         Examples
         --------
+        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).residuals().plot().get_ylabel()
         'quantile residual'
         """

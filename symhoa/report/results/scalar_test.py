@@ -57,6 +57,7 @@ class Test(ScalarResult):
 
     Examples
     --------
+    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> round(fit.test("k", 1).pvalue, 3)
     0.023

@@ -57,6 +57,7 @@ class Significance(ScalarResult):
 
     Examples
     --------
+    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.significance("k", [1.5, 2, 4]).pvalue.round(3)
     array([0.901, 0.683, 0.025])
@@ -89,6 +90,7 @@ class Significance(ScalarResult):
 
         Examples
         --------
+        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.significance("k").plot().get_xlabel()
         'k'
@@ -109,6 +111,7 @@ class Significance(ScalarResult):
 
         Examples
         --------
+        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.significance("k").plot_correction().get_title()
         'Correction to r for k'

@@ -51,6 +51,7 @@ class Summary(Result):
 
     Examples
     --------
+    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> round(fit.summary().estimates["k"], 2)
     2.64
