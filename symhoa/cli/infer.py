@@ -117,8 +117,8 @@ def _report(
 ) -> str:
     """The page says what could not be drawn or derived, and still has the rest."""
     from symhoa.cli.formulas import formulas_of
-    from symhoa.report.canvas import figure_bytes
     from symhoa.report.pages import report_page
+    from symhoa.report.plots.canvas import figure_bytes
 
     plots, remarks, mathml = {}, [], ""
     for kind, subject in curves.plotted(kinds or _REPORTED):

@@ -44,7 +44,7 @@ class Output:
             say("\n\n".join(as_text(_for_terminal(view)) for view in views))
 
     def draw(self, panels: Sequence[Panel]) -> None:
-        from symhoa.report.canvas import figure_bytes
+        from symhoa.report.plots.canvas import figure_bytes
 
         if self.plot is not None:
             write_atomically(self.plot, figure_bytes(panels, Path(self.plot).suffix[1:].lower()))

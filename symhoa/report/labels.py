@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from symhoa.report.numbers import percent
+from symhoa.report.numbers import percent, setting
 
 _METHODS = {
     "wald": "Wald",
@@ -34,8 +34,11 @@ def bound_name(level: float, alternative: str, kind: str, noun: str) -> str:
 
 
 def interest_name(interest: str, at: Mapping[str, Any]) -> str:
-    place = ", ".join(f"{name} = {value}" for name, value in at.items())
-    return f"{interest} at {place}" if at else interest
+    return f"{interest} at {setting_name(at)}" if at else interest
+
+
+def setting_name(at: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {setting(value)}" for name, value in at.items())
 
 
 def set_name(prior: str | None) -> str:

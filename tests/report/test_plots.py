@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from symhoa import FitError, SpecError, SymhoaError
-from symhoa.report.canvas import figure_bytes
+from symhoa.report.plots.canvas import figure_bytes
 from symhoa.report.results import Residuals
 from symhoa.report.results.residuals import kaplan_meier
 from symhoa.report.results.significance import stretches

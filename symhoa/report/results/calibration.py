@@ -11,16 +11,16 @@ from scipy import special
 
 from symhoa.report import numbers
 from symhoa.report.base import Result
-from symhoa.report.canvas import (
+from symhoa.report.display import Table, View
+from symhoa.report.labels import (
+    method_name,
+)
+from symhoa.report.plots.canvas import (
     GUIDE,
     PALE,
     axes,
     finish,
     style,
-)
-from symhoa.report.display import Table, View
-from symhoa.report.labels import (
-    method_name,
 )
 from symhoa.report.tables import (
     frame,

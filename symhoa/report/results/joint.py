@@ -10,7 +10,9 @@ import numpy as np
 from symhoa.errors import FitError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
-from symhoa.report.canvas import (
+from symhoa.report.display import Table, View
+from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.plots.canvas import (
     BEST,
     BLUE,
     GUIDE,
@@ -18,8 +20,6 @@ from symhoa.report.canvas import (
     axes,
     finish,
 )
-from symhoa.report.display import Table, View
-from symhoa.report.monte_carlo import MonteCarlo
 from symhoa.report.tables import (
     Pick,
     data_set_frame,

@@ -11,17 +11,17 @@ from scipy import special
 from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
-from symhoa.report.canvas import (
+from symhoa.report.display import Table, View, elided
+from symhoa.report.labels import (
+    interest_name,
+)
+from symhoa.report.plots.canvas import (
     BEST,
     GUIDE,
     PLAIN,
     axes,
     finish,
     fit_scale,
-)
-from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import (
-    interest_name,
 )
 from symhoa.report.tables import (
     MOST_COLUMNS,

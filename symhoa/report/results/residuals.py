@@ -10,7 +10,8 @@ from scipy import special
 
 from symhoa.report import numbers
 from symhoa.report.base import Result
-from symhoa.report.canvas import (
+from symhoa.report.display import Table, View, elided
+from symhoa.report.plots.canvas import (
     BLUE,
     GUIDE,
     PALE,
@@ -18,7 +19,6 @@ from symhoa.report.canvas import (
     axes,
     finish,
 )
-from symhoa.report.display import Table, View, elided
 from symhoa.report.tables import (
     frame,
 )
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-#: More points than this would only make a plot slow and its file large.
-_MOST_POINTS = 2000
 _POINTS = ((False, BLUE, "o", "observed"), (True, VERMILION, "^", "censored: at least this"))
 
 
@@ -119,12 +117,3 @@ def kaplan_meier(residuals: Residuals) -> tuple[np.ndarray, ...]:
     at_risk = np.cumsum(weights[::-1])[::-1]
     after = np.cumprod(1 - np.where(censored, 0, weights / at_risk))
     return residuals.values[rows], censored, weights, 1 - (np.r_[1, after[:-1]] + after) / 2
-
-
-def _thinned(rows: np.ndarray) -> np.ndarray:
-    """Of very many points, keep all those in the tails and an even choice between."""
-    if len(rows) <= _MOST_POINTS:
-        return rows
-    tail = _MOST_POINTS // 4
-    middle = np.linspace(tail, len(rows) - tail - 1, 2 * tail).astype(int)
-    return np.r_[rows[:tail], rows[middle], rows[-tail:]]

@@ -11,7 +11,12 @@ from scipy import special
 from symhoa.errors import SpecError, quote
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult
-from symhoa.report.canvas import (
+from symhoa.report.display import Table, View, elided
+from symhoa.report.labels import (
+    interest_name,
+    with_prior,
+)
+from symhoa.report.plots.canvas import (
     BEST,
     BLUE,
     GUIDE,
@@ -19,11 +24,6 @@ from symhoa.report.canvas import (
     finish,
     fit_scale,
     style,
-)
-from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import (
-    interest_name,
-    with_prior,
 )
 from symhoa.report.tables import (
     CORRECTIONS,

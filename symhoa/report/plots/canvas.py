@@ -18,13 +18,16 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes differ too, for print.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
-GREY, PALE = "#666666", "#E4E4E4"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "#000000", "#8C6D31")
+GREY, SILVER, PALE = "#666666", "#B0B0B0", "#E4E4E4"
 BEST: dict[str, Any] = {"color": BLUE, "linestyle": "-", "linewidth": 2.0, "zorder": 3}
 PLAIN: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.7}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "zorder": 1}
 #: Users' text is never read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SIZE = (6.0, 4.2)
+#: More points than this would only make a plot slow and its file large.
+_MOST_POINTS = 2000
 _STYLES = {
     "rstar": BEST,
     "directional": BEST,
@@ -43,12 +46,17 @@ def style(method: str) -> dict[str, Any]:
     return {**_STYLES.get(method, {}), "label": method_name(method)}
 
 
-def axes(ax: Axes | None) -> Axes:
-    """The given axes, or those of a new figure."""
+def axes(ax: Axes | None, height: float = _SIZE[1]) -> Axes:
+    """The given axes, or those of a new figure that is ``height`` inches high."""
     if ax is not None:
         return ax
     pyplot = require("matplotlib.pyplot", "plot", "Plotting")
-    return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+    return pyplot.subplots(figsize=(_SIZE[0], height), layout="constrained")[1]
+
+
+def height_for(lines: int) -> float:
+    """The inches that so many lines of text need, with a title and an axis."""
+    return 1.2 + 0.25 * max(lines, 4)
 
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = "best") -> Axes:
@@ -79,6 +87,32 @@ def fit_scale(ax: Axes, values: np.ndarray, estimate: float) -> float:
     return float((middle - start) / (end - start))
 
 
+def log_scale(ax: Axes, axis: str) -> None:
+    """Make the "x" or "y" axis logarithmic, and label it in plain numbers."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{axis}scale": "log"})
+    own = getattr(ax, f"{axis}axis")
+
+    def minor(value: float, _: int) -> str:
+        low, high = own.get_view_interval()
+        # Label the ticks between powers of ten only as far as they have room.
+        digits = "23456789" if high < 8 * low else "25" if high < 2000 * low else ""
+        return f"{value:g}" if high < 2 * low or f"{value:e}"[0] in digits else ""
+
+    own.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    own.set_minor_formatter(ticker.FuncFormatter(minor))
+
+
+def thinned(rows: np.ndarray) -> np.ndarray:
+    """Of very many sorted points, keep all those in the tails and an even choice between."""
+    if len(rows) <= _MOST_POINTS:
+        return rows
+    tail = _MOST_POINTS // 4
+    middle = np.linspace(tail, len(rows) - tail - 1, 2 * tail).astype(int)
+    return np.r_[rows[:tail], rows[middle], rows[-tail:]]
+
+
 def _fitted(text: str) -> str:
     return textwrap.fill(visible(text), 62, max_lines=2, placeholder=" ...")
 
@@ -93,6 +127,9 @@ def figure_bytes(panels: Sequence[Callable[[Axes], Any]], format: str) -> bytes:
     )
     for k, draw in enumerate(panels, 1):
         draw(figure.add_subplot(rows, columns, k))
+    # A forest plot needs room for each of its lines.
+    lines = max(len(ax.get_yticks()) for ax in figure.axes)
+    figure.set_figheight(rows * max(_SIZE[1], height_for(lines)))
     # With no date and no random ids, the same plot is the same file.
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
     file = io.BytesIO()
