@@ -100,6 +100,7 @@ class _Search:
         layout, constraint = self.space.layout, self.constraint
         outcome = np.full(len(u), Outcome.STALLED)
         if constraint is not None:
+            constraint = constraint.take(self.active)
             u, at = restored(constraint, u, self.target[self.active], scale, self.space.linked)
         value, score, information = self.objective(u, self.active)
         cap = self.cap(u) if layout.grouped else None
