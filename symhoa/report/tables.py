@@ -59,9 +59,7 @@ def limits_table(
     methods = (
         np.reshape(methods, (count, -1)) if np.size(methods) else np.full((count, 1), result.method)
     )
-    noise = np.zeros((count, 2))
-    if bootstrap is not None and np.size(bootstrap.error) == noise.size:
-        noise = np.reshape(bootstrap.error, noise.shape)
+    noise = limit_errors(result)
     words: dict[str, Callable[[int], str]] = {}
     if len(set(methods.ravel()) - {""}) > 1:
         words["method"] = lambda k: ", ".join(
@@ -84,6 +82,14 @@ def limits_table(
     left = [*range(len(header) - len(words), len(header)), *([] if along else [0])]
     table = Table(header, elided(count, row, spread=along), left)
     return [table] if bootstrap is None else [table, bootstrap.describe({})]
+
+
+def limit_errors(result: Any) -> np.ndarray:
+    """The Monte Carlo errors of each pair of a result's limits, which are 0 if it has none."""
+    shape = (np.size(result.lower), 2)
+    if result.bootstrap is None or np.size(result.bootstrap.error) != 2 * shape[0]:
+        return np.zeros(shape)
+    return np.reshape(result.bootstrap.error, shape)
 
 
 def frame(columns: Mapping[Any, Any]) -> pd.DataFrame:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symhoa.errors import SpecError, quote, suggest
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View
@@ -14,15 +16,19 @@ from symhoa.report.labels import (
     by_methods,
 )
 from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.plots.forest import Line, forest
 from symhoa.report.tables import (
     ESTIMATE,
+    ORDINARY,
     estimated,
     frame,
+    limit_errors,
     limits_table,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,6 +46,41 @@ class _Estimates(Result):
     method: str
     methods: Value = ()
     bootstrap: MonteCarlo | None = None
+
+    def plot(self, ax: Axes | None = None, names: Sequence[str] | None = None) -> Axes:
+        """Draw a forest plot. An arrow marks an open limit, and a cross one that was not found.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, on a new figure.
+        names : list of str, optional
+            The rows to draw. By default, intercepts and parameters that cannot be 0 are left out
+            if there is anything else, since they are on scales of their own.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if names is None:
+            # A row with no p-value though nothing went wrong cannot be 0.
+            signed = ~np.isnan(self.pvalue) | ~np.isin(self.status, list(ORDINARY))
+            effects = [name for name, kept in zip(self.names, signed) if kept]
+            names = [name for name in effects if not name.endswith("[Intercept]")] or self.names
+        lines, noise = [], limit_errors(self)
+        for name in [names] if isinstance(names, str) else names:
+            if name not in self.names:
+                raise SpecError(f"The table has no row {quote(name)}. {suggest(name, self.names)}")
+            k = self.names.index(name)
+            lines.append(Line(name, self.estimate[k], self.lower[k], self.upper[k], noise=noise[k]))
+        return forest(ax, lines, self._subject(), f"estimate, with {self._intervals()}")
+
+    def _subject(self) -> str:
+        return "Coefficients"
+
+    def _intervals(self) -> str:
+        method = by_methods([self.method, *np.ravel(self.methods)])
+        return f"{numbers.percent(self.level)} confidence intervals, by {method}"
 
     def _blocks(self, label: str, pvalues: dict[str, np.ndarray]) -> list[str | Table]:
         def before(k: int) -> list[str]:
@@ -74,11 +115,7 @@ class Coefficients(_Estimates):
     """
 
     def _view(self) -> View:
-        level, method = (
-            numbers.percent(self.level),
-            by_methods([self.method, *np.ravel(self.methods)]),
-        )
-        title = f"Coefficients with {level} confidence intervals, by {method}"
+        title = f"Coefficients with {self._intervals()}"
         return View(title, self._blocks("name", {"p-value": self.pvalue}))
 
     def _frame(self) -> pd.DataFrame:
@@ -111,15 +148,11 @@ class Contrasts(_Estimates):
     factor: str
     adjusted: np.ndarray
 
+    def _subject(self) -> str:
+        return f"Contrasts of {self.factor} in {self.parameter}"
+
     def _view(self) -> View:
-        level, method = (
-            numbers.percent(self.level),
-            by_methods([self.method, *np.ravel(self.methods)]),
-        )
-        title = (
-            f"Contrasts of {self.factor} in {self.parameter}, "
-            f"with {level} confidence intervals, by {method}"
-        )
+        title = f"{self._subject()}, with {self._intervals()}"
         pvalues = {"p-value": self.pvalue, "adjusted": self.adjusted}
         return View(title, self._blocks("contrast", pvalues))
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import View
@@ -16,6 +17,9 @@ from symhoa.report.labels import (
     interest_name,
 )
 from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.plots import distribution, regression
+from symhoa.report.plots.bands import Picture, split
+from symhoa.report.plots.canvas import axes
 from symhoa.report.tables import (
     frame,
     limits_table,
@@ -23,6 +27,16 @@ from symhoa.report.tables import (
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+
+_PICTURES = {
+    "survival": distribution.survival,
+    "cdf": distribution.survival,
+    "probability": distribution.probability,
+    "quantile": distribution.quantiles,
+    "return-level": distribution.quantiles,
+    "points": regression.fitted_curve,
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -63,6 +77,37 @@ class Curve(Result):
     bootstrap: MonteCarlo | None = None
     #: The data that are drawn behind the band, as plain arrays.
     _backdrop: dict[str, Any] | None = None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the curve and its band, with the data if they are on the same scale.
+
+        A survival curve or a cdf is drawn over the Kaplan–Meier or Turnbull steps, quantiles and
+        return levels over the plotting positions, and a mean or quantile against a covariate over
+        the points. Each setting of the other covariates has a band of its own.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if np.size(self.estimate) < 2 or self.along not in self.at:
+            raise SpecError("A curve needs two points or more. Give several values in at=.")
+        backdrop, values = self._backdrop or {}, (self.estimate, self.lower, self.upper)
+        kind = bound_name(self.level, self.alternative, "pointwise", "band")
+        picture = Picture(
+            bands=split(self.at, self.along, values, backdrop),
+            backdrop=backdrop,
+            interest=self.interest,
+            along=self.along,
+            shared={k: np.ravel(v)[0] for k, v in self.at.items() if len(set(np.ravel(v))) == 1},
+            alternative=self.alternative,
+            caption=f"{kind}, by {by_methods([self.method, *np.ravel(self.methods)])}",
+        )
+        return _PICTURES[backdrop.get("picture", "points")](axes(ax), picture)
 
     def _view(self) -> View:
         kind = bound_name(self.level, self.alternative, "pointwise confidence", "band")

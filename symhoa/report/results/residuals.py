@@ -18,6 +18,7 @@ from symhoa.report.plots.canvas import (
     VERMILION,
     axes,
     finish,
+    thinned,
 )
 from symhoa.report.tables import (
     frame,
@@ -91,7 +92,7 @@ def _plot(residuals: Residuals, ax: Axes | None) -> Axes:
     ax = axes(ax)
     values, censored, weights, share = kaplan_meier(residuals)
     normal = special.ndtri(share)
-    drawn = _thinned(np.flatnonzero(np.isfinite(normal) & np.isfinite(values)))
+    drawn = thinned(np.flatnonzero(np.isfinite(normal) & np.isfinite(values)))
     # The band is that of order statistics, which censoring would widen.
     if len(drawn) and not censored.any() and (n := weights.sum()) >= 1:
         grid = np.linspace(normal[drawn[0]], normal[drawn[-1]], 100)
