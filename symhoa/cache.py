@@ -13,17 +13,24 @@ from importlib import resources
 from pathlib import Path
 
 from symhoa.errors import SymhoaError
-from symhoa.files import write_atomically
+from symhoa.files import user_path, write_atomically
 from symhoa.stamp import is_intact
 from symhoa.version import VERSION
 
-_GENERATOR = ("compiler.spec", "compiler.derive", "compiler.codegen", "numerics", "templates")
+_GENERATOR = (
+    "compiler",
+    "compiler.spec",
+    "compiler.derive",
+    "compiler.codegen",
+    "numerics",
+    "templates",
+)
 
 
 def cache_folder() -> Path:
     """SYMHOA_CACHE, or the platform's place for caches."""
     if chosen := os.environ.get("SYMHOA_CACHE"):
-        return Path(chosen)
+        return user_path(chosen)
     import platformdirs
 
     return platformdirs.user_cache_path("symhoa", appauthor=False)

@@ -18,18 +18,25 @@ from symhoa.errors import SpecError, quote
 
 
 def write_expressions(
-    spec: Spec, quantities: Mapping[str, Domain], kind: str, texts: Sequence[str]
+    spec: Spec,
+    quantities: Mapping[str, Domain],
+    kind: str,
+    texts: Sequence[str],
+    arguments: Sequence[str] = (),
 ) -> str:
     """The source of a module whose interests, named "0", "1", ..., are these expressions.
 
     ``quantities`` are the parameters and coefficients that they may mention. ``kind`` is
     "interest", "constraint" (the sides of each equation are subtracted) or "prior" (its log).
+    ``arguments`` are free names, such as the t of "survival(t)". Every function takes them all.
     """
     model = interpret(spec)
     symbols = {name: make_symbol(name, domain) for name, domain in quantities.items()}
     domains = model.domains | {symbols[name]: domain for name, domain in quantities.items()}
     others = {s.name: s for s in (*model.covariates, *model.constants, *model.definitions)}
-    scope = interest_scope(others | symbols, model.interests)
+    # An argument may have the name of the response or of a definition, and is neither.
+    free = {name: sp.Dummy(name, real=True) for name in arguments}
+    scope = interest_scope(others | symbols | free, model.interests)
     with limits.bounded_work(f"Deriving the {kind}"):
         functions: dict[str, Function] = {}
         for text in texts:
@@ -43,7 +50,7 @@ def write_expressions(
                     raise SpecError(f"The {kind} {quote(text)} involves the response. Remove it.")
                 if kind == "prior":
                     expression = _log_prior(expression, Bounds(domains), text)
-                function = make_function(expression, list(symbols.values()), domains)
+                function = make_function(expression, [*symbols.values()], domains, [*free.values()])
                 functions[str(len(functions))] = function
         return write_functions(functions)
 
