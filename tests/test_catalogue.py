@@ -36,12 +36,14 @@ CASES = {
     "log_logistic": ([1.5, 2.5], POSITIVE, stats.fisk(2.5, 0, 1.5)),
     "logistic": ([0.5, 1.3], LINE, stats.logistic(0.5, 1.3)),
     "lognormal": ([0.5, 0.7], POSITIVE, stats.lognorm(0.7, 0, np.exp(0.5))),
+    "meta": ([0.5, 1.2], LINE, stats.norm(0.5, 1.3)),
     "negative_binomial": ([3.5, 1.5], COUNTS, stats.nbinom(1.5, 0.3)),
     "normal": ([0.5, 1.3], LINE, stats.norm(0.5, 1.3)),
     "poisson": ([2.5], COUNTS, stats.poisson(2.5)),
     "student": ([0.5, 1.3], LINE, stats.t(6, 0.5, 1.3)),
     "weibull": ([1.5, 2.5], POSITIVE, stats.weibull_min(2.5, 0, 1.5)),
 }
+COVARIATES = {"binomial": {"m": 7}, "meta": {"se": 0.5}}
 #: Each interest's arguments, and its value in terms of the SciPy distribution.
 INTERESTS = {
     "mean": ((), lambda d: d.mean()),
@@ -59,6 +61,9 @@ INTERESTS = {
     "rate": ((), lambda d: d.mean() / d.var()),
     "scale": ((), lambda d: d.var() / d.mean()),
     "dispersion": ((), lambda d: (d.var() - d.mean()) / d.mean() ** 2),
+    "tau2": ((), lambda d: d.var() - 0.25),
+    "I2": ((), lambda d: 1 - 0.25 / d.var()),
+    "effect_quantile": ((0.8,), lambda d: stats.norm(d.mean(), np.sqrt(d.var() - 0.25)).ppf(0.8)),
     "shape1": ((), lambda d: d.args[0]),
     "shape2": ((), lambda d: d.args[1]),
     "odds": ((), lambda d: d.pmf(1) / d.pmf(0) / 7),
@@ -77,7 +82,8 @@ class Case:
         self.module = module = importlib.import_module(f"symhoa.generated.{name}")
         theta, y, self.law = CASES[name]
         self.theta, self.spec, self.names = np.array(theta, float), module.SPEC, module.PARAMETERS
-        self.data = {"y": np.array(y)} | ({"m": np.full(3, 7)} if name == "binomial" else {})
+        self.given = COVARIATES.get(name, {})
+        self.data = {"y": np.array(y)} | {k: np.full(3, x) for k, x in self.given.items()}
         if name == "bivariate_normal":
             self.data = {"y1": np.array(y), "y2": np.array(POSITIVE)}
         self.rows = {key: 1.0 * column[-3:] for key, column in self.data.items()} | module.CONSTANTS
@@ -132,10 +138,12 @@ def test_the_interests_are_scipys(name):
     law = stats.norm(0.3 / 0.4) if name == "ar1" else c.law
     for key in c.module.INTERESTS:
         arguments, wanted = INTERESTS[key]
-        value, gradient, hessian = c.module.interest(key, c.theta, *arguments)
+        value, gradient, hessian = c.module.interest(key, c.theta, *arguments, data=c.given)
         assert value == pytest.approx(wanted(law), rel=1e-10), key
         steps = 1e-5 * np.eye(len(c.theta))
-        ahead, behind = (c.module.interest(key, c.theta + s, *arguments) for s in (steps, -steps))
+        ahead, behind = (
+            c.module.interest(key, c.theta + s, *arguments, data=c.given) for s in (steps, -steps)
+        )
         assert_close(gradient, (ahead[0] - behind[0]) / 2e-5, 1e-7)
         assert_close(hessian, (ahead[1] - behind[1]) / 2e-5, 1e-7)
 
@@ -219,7 +227,7 @@ def test_the_expected_information(name):
     else:
         x = np.linspace(-7.8, 7.8, 1201)
         y = np.where(x < 0, law.ppf(stats.norm.cdf(x)), law.isf(stats.norm.sf(x)))
-        data, weight = {"y": y[:, None]}, stats.norm.pdf(x) * (x[1] - x[0])
+        data, weight = {"y": y[:, None]} | c.given, stats.norm.pdf(x) * (x[1] - x[0])
     exact = np.tensordot(weight, module.information(c.theta, data), 1)
     first = {key: column[: 1 + len(module.LAGS)] for key, column in c.data.items()}
     assert_close(module.expected_information(c.theta, first), exact, 1e-6)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from symhoa.api.loading import load_model, load_record
 from symhoa.compiler.spec.objects import as_text, as_variables
-from symhoa.compiler.spec.record import NAME, Spec, read_keys
+from symhoa.compiler.spec.record import Spec, read_keys
 from symhoa.compiler.spec.symbolic import interpret
+from symhoa.compiler.spec.tokens import NAME
 from symhoa.errors import SymhoaError, SymhoaWarning
-from symhoa.files import write_atomically
+from symhoa.files import user_path, write_atomically
 from symhoa.stamp import is_generated, is_intact
 
 if TYPE_CHECKING:
@@ -77,17 +78,20 @@ class Model:
         interest: Mapping[Any, Any] | None = None,
         start: Mapping[Any, Any] | None = None,
         description: str | None = None,
+        distribution: Any = None,
+        correlation: Any = None,
+        within: Mapping[Any, Any] | None = None,
     ) -> None:
         variables = {"response": response, "parameters": parameters, "covariates": covariates}
-        numbers = {"constants": constants, "start": start}
+        numbers = {"constants": constants, "start": start, "within": within}
         texts = {
             "density": density,
             "log_density": log_density,
             "pivot": pivot,
             "cdf": cdf,
+            "distribution": distribution,
+            "correlation": correlation,
             "mean": mean,
-        }
-        texts |= {
             "support": support,
             "define": define,
             "interest": interest,
@@ -141,7 +145,7 @@ class Model:
         A file that symhoa did not write is never replaced. One that it wrote, and that has
         been edited since, is first copied to ``<name>.py.edited``.
         """
-        path, source = Path(directory) / f"{self.name}.py", self.source()
+        path, source = user_path(directory) / f"{self.name}.py", self.source()
         existing = read_existing(path)
         if existing is not None and not is_generated(existing):
             raise SymhoaError(

@@ -14,6 +14,12 @@ def zero_times(factor: Any, other: Any) -> Any:
     return np.where(factor == 0, 0.0, product) if np.isnan(product).any() else product
 
 
+def undefined_outside(x: Any, low: float, high: float) -> Any:
+    """0 from ``low`` to ``high``, and NaN beyond them by more than rounding explains."""
+    slack = 4 * np.finfo(float).eps
+    return np.where((x < low - slack * abs(low)) | (x > high + slack * abs(high)), np.nan, 0.0)
+
+
 def expit(x: Any) -> Any:
     """1/(1 + exp(-x)); an overflow gives the right limit."""
     return 1 / (1 + np.exp(-x))

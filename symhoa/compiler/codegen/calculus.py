@@ -193,7 +193,7 @@ def _rule(
             "Make that argument a constant, or write the model without this function."
         )
     symbols = [sp.Symbol(f"x{position}", real=True) for position in range(len(numbers))]
-    if function in (sp.floor, sp.ceiling, primitives.GammaSign):
+    if function in (sp.floor, sp.ceiling, primitives.GammaSign, primitives.UndefinedOutside):
         return symbols, sp.S.Zero
     if function is sp.tanh:  # 1 - tanh² cancels
         return symbols, 4 * Expit(2 * symbols[0]) * Expit(-2 * symbols[0])

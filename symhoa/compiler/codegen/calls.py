@@ -36,6 +36,7 @@ CALLS: dict[Any, str] = {
     primitives.gammainc: "special.gammainc({0}, {1})",
     primitives.gammaincc: "special.gammaincc({0}, {1})",
     primitives.GammaSign: "gamma_sign({0})",
+    primitives.UndefinedOutside: "undefined_outside({0}, {1}, {2})",
     primitives.Expit: "expit({0})",
     primitives.Expm1: "np.expm1({0})",
     primitives.Log1mExp: "log1m_exp({0})",

@@ -8,7 +8,9 @@ import sympy as sp
 
 from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.logarithm import expand_logarithm
-from symhoa.compiler.spec.symbolic import Symbolic
+from symhoa.compiler.derive.primitives import UndefinedOutside
+from symhoa.compiler.derive.stable import Stabiliser
+from symhoa.compiler.spec.symbolic import Symbolic, make_symbol
 
 K = TypeVar("K")
 
@@ -35,6 +37,21 @@ def log_density(model: Symbolic) -> sp.Expr:
         else:
             others.append(term)
     return sp.Add(*others, *(multiple * sp.log(x) for multiple, x in numbers.items()))
+
+
+def domain_penalty(model: Symbolic) -> sp.Expr:
+    """A term for the log density: 0, but NaN where a definition leaves its domain in [within].
+
+    Without it a Poisson mean a + b x could go below 0 wherever the count is 0.
+    """
+    bounds, terms = Bounds(model.domains), []
+    stable = Stabiliser(model.parameters, bounds, (*model.constants, *model.covariates))
+    for name, domain in model.spec.within.items():
+        if (symbol := make_symbol(name)) in model.definitions:
+            low, high = bounds(value := model.expand(symbol))
+            if low < domain.low or high > domain.high:
+                terms.append(UndefinedOutside(stable(value), domain.low, domain.high))
+    return sp.Add(*terms)
 
 
 def expanded_terms(expression: sp.Basic) -> int:

@@ -137,6 +137,12 @@ class GammaSign(sp.Function):
     is_real = True
 
 
+class UndefinedOutside(sp.Function):
+    """``UndefinedOutside(x, low, high)`` is 0 between the two ends, and NaN beyond them."""
+
+    is_real = True
+
+
 class gammainc(sp.Function):
     """The lower incomplete gamma function over Γ(a), which does not overflow as a grows."""
 

@@ -7,7 +7,7 @@ from symhoa.errors import SpecError, quote, suggest
 
 
 class Domain(NamedTuple):
-    """An interval of the real line, or the counts 0, 1, 2, ..."""
+    """An interval of the real line or, if ``discrete``, the whole numbers in it."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -25,7 +25,7 @@ class Domain(NamedTuple):
     def in_words(self) -> str:
         """Complete the sentence "it must be ..."."""
         if self.discrete:
-            return "a count (0, 1, 2, ...)"
+            return "a count (0, 1, 2, ...)" if self.bounded else "a whole number"
         if not self.bounded:
             return "a finite number"
         if self == POSITIVE:
@@ -41,7 +41,8 @@ REAL = Domain()
 POSITIVE = Domain(0.0)
 UNIT = Domain(0.0, 1.0)
 COUNT = Domain(0.0, discrete=True)
-NAMED = {"real": REAL, "positive": POSITIVE, "unit": UNIT, "count": COUNT}
+INTEGER = Domain(discrete=True)
+NAMED = {"real": REAL, "positive": POSITIVE, "unit": UNIT, "count": COUNT, "integer": INTEGER}
 
 
 def read_domain(value: object, key: str) -> Domain:
@@ -61,7 +62,7 @@ def read_domain(value: object, key: str) -> Domain:
     except (TypeError, ValueError, OverflowError):
         raise SpecError(
             f"{key}: {quote(value)} is not a domain. "
-            'Write "real", "positive", "unit", "count" or [low, high].'
+            'Write "real", "positive", "unit", "count", "integer" or [low, high].'
         ) from None
     if not low < high:
         raise SpecError(f"{key}: [{low:g}, {high:g}] is empty. Put the lower end first.")

@@ -8,8 +8,8 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from symhoa.compiler.spec.domain import Domain
-from symhoa.compiler.spec.record import NAME
 from symhoa.compiler.spec.symbolic import substitute
+from symhoa.compiler.spec.tokens import NAME
 from symhoa.errors import SpecError, quote
 
 _SPARE = {sp.pi: sp.Function("acos")(-1), sp.EulerGamma: -sp.Function("digamma")(1)}

@@ -56,12 +56,8 @@ class _Parser:
     """Recursive descent, with a method for each level of precedence."""
 
     def __init__(self, text: str, scope: Scope, key: str) -> None:
-        if len(text) > limits.EXPRESSION_CHARACTERS:
-            raise SpecError(
-                f"{key}: it is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters."
-            )
         self.text, self.scope, self.key = text, scope, key
-        self.tokens = tokenise(text, key)
+        self.tokens = tokenise(text, key, scope.names)
         self.position = self.depth = 0
 
     @property

@@ -5,29 +5,37 @@ import math
 import os
 import re
 import tomllib
-import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
-from symhoa import limits
+from symhoa import catalogue, limits
+from symhoa.compiler.spec.distribution import build_on, read_distribution
 from symhoa.compiler.spec.domain import Domain, read_domain
-from symhoa.errors import SpecError, quote, suggest
-from symhoa.files import detect_encoding
+from symhoa.compiler.spec.labels import normal_text
+from symhoa.compiler.spec.tokens import NAME, names_behind, split_call
+from symhoa.errors import SpecError, listing, quote, suggest
+from symhoa.files import detect_encoding, user_path
 from symhoa.version import SPEC_FORMAT
+
+__all__ = ["KEYS", "Spec", "checked", "normal_text", "read_file", "read_keys", "split_call"]
 
 T = TypeVar("T")
 
-NAME = re.compile(r"[^\W\d]\w*")
-_CALL = re.compile(r"([^()]*)\(([^()]*)\)")
+_LONGEST_NAME = 64
+#: A generated module with one of these names would hide a module that it imports.
 _IMPORTED = ("collections", "concurrent", "itertools", "math", "numpy", "scipy", "typing")
 _VARIABLES = ("response", "parameters", "covariates")
+_DENSITIES = ("density", "log_density", "distribution")
+_PLAIN_KEYS = (*_DENSITIES, "pivot", "cdf", "support", "correlation")
 
 
 @dataclass(frozen=True)
 class Spec:
-    """The keys of a spec. An absent key is empty."""
+    """The keys of a spec, with any ``distribution`` written out. An absent key is empty.
+
+    The parameters that only the correlation uses are kept apart from those of the density.
+    """
 
     name: str
     description: str
@@ -44,6 +52,9 @@ class Spec:
     support: str
     interest: dict[str, str]
     start: dict[str, float]
+    within: dict[str, Domain] = field(default_factory=dict)
+    correlation: str = ""
+    correlation_parameters: dict[str, Domain] = field(default_factory=dict)
 
     @property
     def discrete(self) -> bool:
@@ -51,32 +62,21 @@ class Spec:
 
     def as_written(self) -> dict[str, Any]:
         """Plain data, from which `read_keys` makes the same spec."""
-        keys = {key: getattr(self, key) for key in KEYS if getattr(self, key)}
-        for key in keys.keys() & _VARIABLES:
+        keys = {key: getattr(self, key) for key in KEYS if getattr(self, key, None)}
+        keys["parameters"] = self.parameters | self.correlation_parameters
+        for key in keys.keys() & {*_VARIABLES, "within"}:
             keys[key] = {name: domain.as_written() for name, domain in keys[key].items()}
         return keys
 
 
-KEYS = tuple(field.name for field in fields(Spec))
-
-
-def split_call(text: str) -> tuple[str, tuple[str, ...]]:
-    """Split ``quantile(p)`` into its name and its arguments; a bare name has none."""
-    match = _CALL.fullmatch(text.strip())
-    if match is None:
-        return text.strip(), ()
-    return match[1].strip(), tuple(part.strip() for part in match[2].split(","))
-
-
-def normal_text(text: str) -> str:
-    """One spelling for letters that keyboards encode in several ways, such as µ and μ."""
-    return unicodedata.normalize("NFC", text).replace("\N{MICRO SIGN}", "μ").strip()
+#: The keys that a spec may give.
+KEYS = (*(f.name for f in fields(Spec) if f.name != "correlation_parameters"), "distribution")
 
 
 def read_file(path: str | os.PathLike[str]) -> Spec:
     """Read a TOML spec, whichever editor saved it."""
     try:
-        with Path(path).open("rb") as file:
+        with user_path(path).open("rb") as file:
             raw = file.read(limits.SPEC_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
@@ -119,11 +119,22 @@ def read_keys(keys: Mapping[str, Any]) -> Spec:
         support=_text(get("support", ""), "support"),
         interest=_table(keys, "interest", _text),
         start=_table(keys, "start", _number),
+        within=_table(keys, "within", read_domain),
+        correlation=_text(get("correlation", ""), "correlation"),
     )
+    if text := _text(get("distribution", ""), "distribution"):
+        _check_names(spec)
+        name, arguments = read_distribution(text, catalogue.specs())
+        spec = build_on(read_file(catalogue.specs()[name]), arguments, spec, "distribution")
+    return checked(spec)
+
+
+def checked(spec: Spec) -> Spec:
+    """Check that a spec's parts fit together, and set the correlation's parameters apart."""
     _check_names(spec)
     _check_response(spec)
     _check_parameters(spec)
-    return spec
+    return _with_correlation_apart(spec) if spec.correlation else spec
 
 
 def _check_keys(keys: Mapping[str, Any]) -> None:
@@ -137,20 +148,22 @@ def _check_keys(keys: Mapping[str, Any]) -> None:
         ("response", '[response] with y = "real"'),
         ("parameters", '[parameters] with mu = "real"'),
     ):
-        if not keys.get(key):
+        if not keys.get(key) and not (key == "response" and keys.get("distribution")):
             raise SpecError(f"{key}: this key is missing or empty. Add {example}.")
-    if sum(keys.get(key, "") != "" for key in ("density", "log_density")) != 1:
+    if sum(keys.get(key, "") != "" for key in _DENSITIES) != 1:
         raise SpecError(
-            "density: give exactly one of density and log_density. In a file it goes above the "
-            "first [table]."
+            "density: give exactly one of density, log_density and distribution. In a file it "
+            "goes above the first [table]."
         )
 
 
 def _model_name(name: object) -> str:
-    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name)):
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)) or (
+        len(name) > _LONGEST_NAME
+    ):
         raise SpecError(
-            f"name: {quote(name)} cannot name a module. Use up to 64 ASCII letters, digits and "
-            "underscores, beginning with a letter."
+            f"name: {quote(name)} cannot name a module. Use up to {_LONGEST_NAME} ASCII letters, "
+            "digits and underscores, beginning with a letter."
         )
     if keyword.iskeyword(name):
         raise SpecError(f"name: {quote(name)} is a Python keyword. Choose another.")
@@ -168,11 +181,18 @@ def _table(keys: Mapping[str, Any], key: str, read: Callable[[Any, str], T]) -> 
     entries = {}
     for written, value in table.items():
         name = normal_text(str(written))
-        if name in ("density", "log_density", "pivot", "cdf", "support") and key != "define":
-            raise SpecError(f"{key}.{name}: {name} is a top-level key. Move it above [{key}].")
         if name in entries:
             raise SpecError(f"{key}: {quote(name)} is declared twice. Rename one.")
-        entries[name] = read(value, f"{key}.{name[:60]}")
+        # In TOML, a plain key that is written too low falls into the last table.
+        misplaced = f"{key}.{name}: {name} is a top-level key. Move it above [{key}]."
+        if key == "interest" and name in ("pivot", "cdf", "support"):
+            raise SpecError(misplaced)
+        try:
+            entries[name] = read(value, f"{key}.{name[:_LONGEST_NAME]}")
+        except SpecError as error:
+            if name in _PLAIN_KEYS:
+                raise SpecError(f"{misplaced} If it is a name of your own, {error}") from None
+            raise
     return entries
 
 
@@ -201,10 +221,10 @@ def _check_names(spec: Spec) -> None:
         for written in getattr(spec, key):
             name, arguments = split_call(written) if key == "interest" else (written, ())
             for word in (name, *arguments):
-                if not NAME.fullmatch(word) or len(word) > 64:
+                if not NAME.fullmatch(word) or len(word) > _LONGEST_NAME:
                     raise SpecError(
-                        f"{key}: {quote(word)} is not a name. Use up to 64 letters, digits and "
-                        "underscores, not beginning with a digit."
+                        f"{key}: {quote(word)} is not a name. Use up to {_LONGEST_NAME} letters, "
+                        "digits and underscores, not beginning with a digit."
                     )
             if len(set(arguments)) < len(arguments):
                 raise SpecError(f"interest.{name}: an argument is repeated. Rename one.")
@@ -217,6 +237,8 @@ def _check_names(spec: Spec) -> None:
                     )
             if key != "interest":
                 declared[name] = key
+    for name in spec.within.keys() - spec.define.keys():
+        raise SpecError(f"within: {quote(name)} is not defined. {suggest(name, spec.define)}")
 
 
 def _check_response(spec: Spec) -> None:
@@ -248,7 +270,24 @@ def _check_parameters(spec: Spec) -> None:
     for name, value in spec.start.items():
         if name not in spec.parameters:
             raise SpecError(
-                f"start.{name[:60]}: no such parameter. {suggest(name, spec.parameters)}"
+                f"start.{name[:_LONGEST_NAME]}: no such parameter. {suggest(name, spec.parameters)}"
             )
         if not spec.parameters[name].low < value < spec.parameters[name].high:
             raise SpecError(f"start.{name}: it must be {spec.parameters[name].in_words()}.")
+
+
+def _with_correlation_apart(spec: Spec) -> Spec:
+    if spec.discrete or len(spec.response) > 1:
+        raise SpecError("correlation: it needs a normal model, with one continuous response.")
+    used = names_behind(spec.correlation, spec.define, "correlation")
+    own = {name: domain for name, domain in spec.parameters.items() if name in used}
+    in_density = names_behind(spec.density or spec.log_density, spec.define, "density")
+    if shared := [name for name in own if name in in_density]:
+        raise SpecError(
+            f"correlation: it involves {listing(shared)}, which the density uses too. Give the "
+            "correlation parameters of its own."
+        )
+    others = {name: domain for name, domain in spec.parameters.items() if name not in own}
+    if not others:
+        raise SpecError("parameters: the density has none. Give it a mean or a scale to estimate.")
+    return replace(spec, parameters=others, correlation_parameters=own)

@@ -1,7 +1,7 @@
 """A spec as SymPy objects, with its definitions kept by name."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from symhoa.compiler.spec.guards import rebuilt
 from symhoa.compiler.spec.parser import Scope, parse, parse_condition
 from symhoa.compiler.spec.record import Spec, split_call
 from symhoa.errors import SpecError, listing, quote
+
+#: Two ways of writing one correlation agree at least this well.
+_ROUNDING = 1e-12
 
 
 class Interest(NamedTuple):
@@ -42,12 +45,19 @@ class Symbolic:
     means: tuple[sp.Expr, ...]
     support: sp.Basic
     interests: dict[str, Interest]
+    #: The correlation of two rows, with its definitions written out.
+    correlation: sp.Expr | None = None
+    correlation_parameters: tuple[sp.Symbol, ...] = ()
+    #: The symbol that stands for ``other(x)``, and its covariate x.
+    others: dict[sp.Symbol, sp.Symbol] = field(default_factory=dict)
 
     @cached_property
     def domains(self) -> dict[sp.Symbol, Domain]:
         spec = self.spec
         declared = {**spec.response, **spec.parameters, **spec.covariates}
-        found = {s: declared[s.name] for s in (*self.responses, *self.parameters, *self.covariates)}
+        declared |= spec.correlation_parameters
+        found = {make_symbol(name, domain): domain for name, domain in declared.items()}
+        found |= {other: found[covariate] for other, covariate in self.others.items()}
         return found | {lag: found[response] for lag, (response, _) in self.lags.items()}
 
     @cached_property
@@ -64,7 +74,7 @@ class Symbolic:
 
 def make_symbol(name: str, domain: Domain = REAL) -> sp.Symbol:
     """A symbol whose assumptions say what its domain does."""
-    if domain.discrete:
+    if domain.discrete and domain.bounded:
         # Not integer: SymPy would turn loggamma(y + 1) into log(gamma(y + 1)), which overflows.
         return sp.Symbol(name, nonnegative=True)
     return sp.Symbol(name, positive=True) if domain.low >= 0 else sp.Symbol(name, real=True)
@@ -130,12 +140,15 @@ def interpret(spec: Spec) -> Symbolic:
 
 
 def _parse(spec: Spec) -> Symbolic:
-    responses, parameters, covariates = (
+    responses, parameters, covariates, correlation_parameters = (
         tuple(make_symbol(name, domain) for name, domain in table.items())
-        for table in (spec.response, spec.parameters, spec.covariates)
+        for table in (spec.response, spec.parameters, spec.covariates, spec.correlation_parameters)
     )
     constants = tuple(map(make_symbol, spec.constants))
-    names = {s.name: s for s in (*responses, *parameters, *covariates, *constants)}
+    declared = (*responses, *parameters, *covariates, *constants, *correlation_parameters)
+    names: dict[str, sp.Expr] = {symbol.name: symbol for symbol in declared}
+    others = {make_symbol(f"other({x})", spec.covariates[x.name]): x for x in covariates}
+    definitions: dict[sp.Symbol, sp.Expr] = {}
     lags: dict[sp.Symbol, tuple[sp.Symbol, int]] = {}
 
     def lag(response: sp.Expr, rows: sp.Expr = sp.S.One) -> sp.Symbol:
@@ -145,16 +158,38 @@ def _parse(spec: Spec) -> Symbolic:
         lags[symbol] = response, int(rows)
         return symbol
 
-    scope = Scope(names, {"lag": Callee(lag, 1, 2)})
-    definitions = {}
+    def other(expression: sp.Expr) -> sp.Expr:
+        here = _written_out(expression, definitions)
+        there = substitute(here, {covariate: symbol for symbol, covariate in others.items()})
+        if there == here:
+            raise SpecError("this involves no covariate, so it is the same in both rows.")
+        return there
+
+    def distance(*coordinates: sp.Expr) -> sp.Expr:
+        gaps = [_written_out(x, definitions) - other(x) for x in coordinates]
+        square = sp.Add(*(gap**2 for gap in gaps))
+        if len(gaps) == 1:
+            return sp.Abs(gaps[0])
+        if not square.has(*correlation_parameters):
+            return sp.sqrt(square)
+        # Two rows at one place must not meet the infinite slope of the root at 0.
+        return sp.Piecewise((sp.sqrt(square), square > 0), (0, True))
+
+    pair = {"other": Callee(other), "distance": Callee(distance, 1, limits.COLUMNS)}
+    scope = Scope(names, {"lag": Callee(lag, 1, 2), **(pair if spec.correlation else {})})
     for name, text in spec.define.items():
-        symbol = make_symbol(name)
-        definitions[symbol] = parse(text, scope, f"define.{name}")
-        names[name] = symbol
+        expression = parse(text, scope, f"define.{name}")
+        if expression.has(*others, *correlation_parameters):  # no part of one row's formulas
+            names[name] = substitute(expression, {})
+        else:
+            names[name] = make_symbol(name)
+            definitions[names[name]] = expression
 
     def optional(key: str) -> sp.Expr | None:
         return parse(getattr(spec, key), scope, key) if getattr(spec, key) else None
 
+    if (correlation := optional("correlation")) is not None:
+        correlation = _written_out(correlation, definitions)
     return Symbolic(
         spec=spec,
         responses=responses,
@@ -170,10 +205,21 @@ def _parse(spec: Spec) -> Symbolic:
         support=parse_condition(spec.support, scope, "support") if spec.support else sp.true,
         interests=_parse_interests(spec, names),
         lags=dict(sorted(lags.items(), key=lambda item: (item[1][1], item[0].name))),
+        correlation=correlation,
+        correlation_parameters=correlation_parameters,
+        others={}
+        if correlation is None
+        else {s: x for s, x in others.items() if correlation.has(s)},
     )
 
 
-def _parse_interests(spec: Spec, names: Mapping[str, sp.Symbol]) -> dict[str, Interest]:
+def _written_out(expression: sp.Expr, definitions: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    while expression.has(*definitions):
+        expression = substitute(expression, definitions)
+    return expression
+
+
+def _parse_interests(spec: Spec, names: Mapping[str, sp.Expr]) -> dict[str, Interest]:
     interests: dict[str, Interest] = {}
     for written, text in spec.interest.items():
         name, words = split_call(written)
@@ -207,8 +253,46 @@ def _check(model: Symbolic) -> None:
         used = model.expand(interest.expression).free_symbols
         if used_wrongly := _names(used & {*model.responses, *model.lags}):
             raise SpecError(f"interest.{name}: it involves the response {used_wrongly}. Remove it.")
-        if not used & set(model.parameters):
+        if not used & {*model.parameters, *model.correlation_parameters}:
             raise SpecError(f"interest.{name}: it involves no parameter. Write it in terms of one.")
+    if model.correlation is not None:
+        _check_correlation(model, model.correlation)
+
+
+def _check_correlation(model: Symbolic, correlation: sp.Expr) -> None:
+    if model.lags:
+        raise SpecError("correlation: a model with lag cannot have one. Remove one of the two.")
+    if used_wrongly := _names(correlation.free_symbols & set(model.responses)):
+        raise SpecError(
+            f"correlation: it involves the response {used_wrongly}. Write it in covariates, and "
+            "rename a column that has the response's name."
+        )
+    if unused := _names(set(model.correlation_parameters) - correlation.free_symbols):
+        raise SpecError(f"correlation: it does not involve {unused}. Use or remove each parameter.")
+    swapped = correlation.xreplace(model.others | {x: s for s, x in model.others.items()})
+    alone = correlation.free_symbols & set(model.covariates) - set(model.others.values())
+    if alone or _differ(correlation, swapped):
+        raise SpecError(
+            "correlation: it changes when the two rows change places. Write it with "
+            "distance(x), or so that x and other(x) enter alike."
+        )
+    row = {*model.responses, *model.parameters, *model.covariates, *model.constants}
+    parts = {key: [getattr(model, key)] for key in ("density", "log_density", "cdf", "support")}
+    parts["pivot"] = list(model.pivots)
+    parts["interest"] = [sp.Lambda(*interest) for interest in model.interests.values()]
+    for key, expressions in parts.items():
+        used = {s for e in expressions if e is not None for s in e.free_symbols}
+        allowed = {*model.definitions, *(model.correlation_parameters if key == "interest" else ())}
+        if used_wrongly := _names(used - row - allowed):
+            raise SpecError(f"{key}: it involves {used_wrongly}, which only a correlation may use.")
+
+
+def _differ(one: sp.Expr, other: sp.Expr) -> bool:
+    """Whether two expressions have different real values at an arbitrary point."""
+    symbols = sp.ordered(one.free_symbols | other.free_symbols)
+    point = {symbol: sp.Float(1 / (k + 1.7)) for k, symbol in enumerate(symbols)}
+    gap = (one - other).xreplace(point)
+    return bool(gap.is_Float and abs(gap) > _ROUNDING)
 
 
 def _names(symbols: Iterable[sp.Symbol]) -> str:
