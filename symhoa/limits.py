@@ -45,6 +45,10 @@ DESIGN_COLUMNS = 200_000
 DESIGN_ENTRIES = 50_000_000
 #: Coefficients that must be solved for together, because no grouping separates them.
 DENSE_COEFFICIENTS = 2000
+#: Rows that a correlation, or random effects that crossing or nesting, tie into one dense block.
+DENSE_BLOCK = 1500
+#: Random effects in one term such as (1 + x | g). Their parameters grow as the square.
+CORRELATED_EFFECTS = 8
 
 # Data.
 WORKBOOK_BYTES = 2**30

@@ -1,0 +1,5 @@
+"""Rows that are not independent: random effects, correlations, and the studies of a meta-analysis."""
+
+from symhoa.api.clusters.dependence import Dependence, find_dependence
+
+__all__ = ["Dependence", "find_dependence"]

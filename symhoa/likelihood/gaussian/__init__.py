@@ -1,0 +1,1 @@
+"""Normal responses with any covariance: random effects, and correlated rows."""
