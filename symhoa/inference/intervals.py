@@ -1,190 +1,226 @@
 """Confidence sets: two limits as a rule, but sometimes open-ended or in several pieces."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from symhoa.data.samples import Array
-from symhoa.inference.limit_search import End, Reached, find_limits
-from symhoa.inference.rstar import HIGHER_ORDER, Pivots, Scalar
+from symhoa.inference import statuses
+from symhoa.inference.limit_newton import solve_limits
+from symhoa.inference.limit_walk import End, Reached, walk_to_limits
+from symhoa.inference.pieces import Piece, around_maxima, beyond_pole, union
+from symhoa.inference.question import TAILS
+from symhoa.inference.rstar import Pivots
+from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import unlink
-from symhoa.solve.profile import Points
-from symhoa.solve.solution import Solution
+from symhoa.solve.diagnosis import CONVERGED
 
-Piece = tuple[float, float]
+_SIDES = np.array([-1.0, 1.0])
+#: The status of a limit, by its `End`.
+_STATUSES = np.array(
+    [
+        CONVERGED,
+        statuses.JUMP,
+        statuses.OPEN,
+        statuses.OPEN,
+        statuses.NULL_BOUNDARY,
+        statuses.FAILED,
+    ],
+    dtype=object,
+)
+#: A grid for plotting runs to where the statistic is this large: the 99.6% interval.
+_GRID_REACH = 2.9
 
 
 class ConfidenceSets(NamedTuple):
-    """For each data set, the limits around the estimate: arrays have shape (data sets, 2)."""
+    """Arrays have an entry for each case, and then a column for each limit if they need one."""
 
+    estimate: Array
+    standard_error: Array
+    #: The outermost limits. One that was not found is NaN.
     limits: Array
-    end: Array
+    status: Array
+    limit_status: Array
     pivots: Pivots
     #: The pieces of those sets that are not just the interval between their limits.
     pieces: dict[int, list[Piece]]
-    #: Data sets with pieces around other maxima, which come from r whatever the method.
+    #: Cases with pieces round other maxima, which come from r whatever the method.
     multimodal: set[int]
+    #: The form of φ, and any note on it.
+    phi: str | None = None
+    phi_note: str | None = None
+
+    def pieces_of(self, case: int) -> list[Piece]:
+        low, high = self.limits[case].tolist()
+        return self.pieces.get(case, [(low, high)])
 
 
-def confidence_sets(scalar: Scalar, sets: Array, z: float) -> ConfidenceSets:
-    """The values of the interest whose statistic lies within ±z."""
-    side = np.tile([-1.0, 1.0], len(sets))
-    if scalar.question.method == "wald":
-        limits = scalar.psi_hat[sets, None] + z * scalar.standard_error[sets, None] * [-1, 1]
-        nothing = np.zeros_like(limits)
-        return ConfidenceSets(limits, nothing.astype(int), Pivots.zeros(limits.shape), {}, set())
-    reached = _walk_outwards(scalar, sets.repeat(2), side, z)
-    x, end = _linked_limits(reached, side).reshape(-1, 2), reached.end.reshape(-1, 2)
+def deviate(level: float, alternative: str) -> float:
+    """The value z that the statistic has at a limit."""
+    return float(-special.ndtri((1 - level) / (1 if TAILS[alternative] else 2)))
+
+
+def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided") -> ConfidenceSets:
+    """The values of the interest that a test at this level does not reject."""
+    if isinstance(level, np.ndarray):
+        return _as_released(scalar, level, alternative)
+    z, n, tail = deviate(level, alternative), len(scalar.cases), TAILS[alternative]
+    status = statuses.of_cases(scalar)
+    answerable = scalar.usable & ~scalar.degenerate
+    # "less" asks for an upper bound.
+    cases, columns = (answerable[:, None] & (tail != _SIDES)).nonzero()
+    reached = find_limits(scalar, cases, _SIDES[columns], z)
+
+    x, pivots, limit_status = (
+        np.full((n, 2), np.nan),
+        Pivots.missing((n, 2)),
+        np.empty((n, 2), object),
+    )
+    x[cases, columns], limit_status[:] = reached.limits(_SIDES[columns]), status[:, None]
+    pivots.put((cases, columns), reached.pivots)
+    doubtful = (reached.end == End.FOUND) & statuses.unreliable(reached.pivots)
+    limit_status[cases, columns] = np.where(doubtful, statuses.UNRELIABLE, _STATUSES[reached.end])
+    if tail:
+        x[:, int(tail > 0)], limit_status[:, int(tail > 0)] = tail * np.inf, statuses.ONE_SIDED
+
     pieces, multimodal = {}, set()
-    suspects = (end == End.OPEN).any(axis=1)
-    if modes := scalar.estimate.maximum.modes:
-        suspects |= np.isin(sets, list(modes))
-    for j in np.flatnonzero(suspects & scalar.estimate.regular[sets]).tolist():
-        others = _beyond_pole(scalar, reached, j, z) if scalar.question.method != "score" else []
-        if around_modes := _around_modes(scalar, int(sets[j]), z, x[j]):
-            multimodal.add(j)
-        if others or around_modes:
-            found = around_modes or [(x[j, 0], x[j, 1])]
-            pieces[j] = [
-                (_natural(scalar, a), _natural(scalar, b)) for a, b in _union(found + others)
-            ]
-    pivots = Pivots(*(array.reshape(-1, 2) for array in reached.pivots))
-    return ConfidenceSets(unlink(x, *scalar.ends)[0], end, pivots, pieces, multimodal)
+    for case in _suspects(scalar, cases[reached.end == End.OPEN], answerable & (z > 0)):
+        found, by_r = _all_pieces(scalar, case, z, x[case], tail)
+        hull = np.array([found[0][0], found[-1][1]])
+        if by_r or len(found) > 1:
+            renewed = np.select([np.isnan(hull), np.isinf(hull)], [End.FAILED, End.OPEN], End.FOUND)
+            changed = (hull != x[case]) & (tail != _SIDES)
+            limit_status[case, changed], x[case] = _STATUSES[renewed[changed]], hull
+            pieces[case] = [(a, b) for a, b in unlink(np.array(found), *scalar.ends)[0].tolist()]
+        if by_r:
+            multimodal.add(case)
 
-
-def median_unbiased(scalar: Scalar, sets: Array) -> Array:
-    """Where the statistic is 0; NaN if that is not found."""
-    start = scalar.profile.origin[sets]
-    at_estimate = scalar.assess(start)[0]
-    # The statistic falls by about 1 for each standard error, so a step of its own size is close.
-    x = start.x + (at_estimate * scalar.error[sets])[:, None]
-    reached = find_limits(scalar, scalar.profile.reach(start, x), np.ones(len(sets)), 0.0)
-    return np.asarray(
-        unlink(np.where(reached.end == End.FOUND, reached.x, np.nan), *scalar.ends)[0]
+    status[cases[doubtful]] = statuses.UNRELIABLE
+    status[[case for case, own in pieces.items() if np.isnan(own).any()]] = statuses.FAILED
+    if (lost := np.isnan(x)).any():
+        for cause in (statuses.FAILED, statuses.NULL_BOUNDARY):
+            status[(lost & (limit_status == cause)).any(axis=1)] = cause
+    estimates, limits = scalar.reported_estimate(), unlink(x, *scalar.ends)[0]
+    if scalar.question.method == "wald":
+        limits = np.where(np.isinf(x), limits, scalar.wald_limits(z))
+    return ConfidenceSets(
+        estimates,
+        scalar.standard_error,
+        limits,
+        status,
+        limit_status,
+        pivots,
+        pieces,
+        multimodal,
+        *scalar.phi_used(),
     )
 
 
-def _natural(scalar: Scalar, x: float) -> float:
-    return float(unlink(x, *scalar.ends)[0])
-
-
-def _linked_limits(reached: Reached, side: Array) -> Array:
-    x = np.where(reached.end == End.OPEN, side * np.inf, reached.x)
-    return np.where(reached.end > End.EDGE, np.nan, x)
-
-
-def _walk_outwards(scalar: Scalar, sets: Array, side: Array, z: float) -> Reached:
-    estimate, profile = scalar.estimate, scalar.profile
-    if estimate.regular[sets].all():
-        return find_limits(scalar, profile.origin[sets], side, z)
-    # The side towards which the estimate was still running away is open, and needs no walk.
-    walking = side != scalar.heading()[sets]
-    n = len(sets)
-    pivots = Pivots.zeros(n)
-    result = Reached(np.zeros(n), np.full(n, End.OPEN), profile.origin[sets], pivots)
-    if walking.any():
-        part = find_limits(scalar, profile.origin[sets[walking]], side[walking], z)
-        result.x[walking], result.end[walking], result.points[walking] = (
-            part.x,
-            part.end,
-            part.points,
+def find_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached:
+    """Each limit round the estimate: by Newton's method if it can, and otherwise by the walk."""
+    method, regular = scalar.question.method, scalar.regular[cases]
+    if method == "wald":
+        return Reached(
+            scalar.centre[cases], np.full(len(cases), End.FOUND), Pivots.missing(len(cases))
         )
-        for whole, values in zip(pivots, part.pivots):
-            whole[walking] = values
-    return result
+    direct = regular & (method != "score") & (z > 0)
+    if len(cases) and direct.all():
+        reached = solve_limits(scalar, cases, side, z)
+    else:
+        reached = Reached.nothing(len(cases))
+        if direct.any():
+            reached.put(direct, solve_limits(scalar, cases[direct], side[direct], z))
+        # The side towards which the estimate was still running away is open.
+        reached.end[side == scalar.heading()[cases]] = End.OPEN
+    if (left := reached.end == End.FAILED).any():
+        reached.put(left, walk_to_limits(scalar, scalar.profile.origin[cases[left]], side[left], z))
+    return reached
 
 
-def _beyond_pole(scalar: Scalar, reached: Reached, j: int, z: float) -> list[Piece]:
-    """A ratio that runs to +∞ within the set comes back from -∞, as in Fieller's problem."""
-    ends = reached.end[2 * j : 2 * j + 2].tolist()
-    if scalar.linked or sorted(ends) != [End.FOUND, End.OPEN]:
+def _suspects(scalar: Scalar, open_ended: Array, answerable: Array) -> list[int]:
+    """The cases whose sets may have other pieces: past a pole, or round another maximum."""
+    modes, method = scalar.estimate.maximum.modes, scalar.question.method
+    if method == "wald" or not (modes or len(open_ended)):
         return []
-    opened = ends.index(End.OPEN)
-    far, limit = reached.points[[2 * j + opened]], reached.x[2 * j + 1 - opened]
-    summit = scalar.estimate.best.u[far.sets]
-    past = summit + (far.at.u - summit) * np.array([[1.0001], [1.001], [1.01], [1.1]])
-    x = scalar.profile.constraint(past)[0]
-    crossed = np.flatnonzero((x[:, 0] < limit) == bool(opened))[:1]
-    if not len(crossed):
-        return []
-    seed = scalar.profile.attempt(far, x[crossed], past[crossed])
-    if not np.abs(scalar.assess(seed)[0][0]) < z:
-        return []
-    inner = _inner_end(scalar, seed, limit, z)
-    return [(-np.inf, inner) if opened else (inner, np.inf)]
+    suspect = np.isin(scalar.sets, list(modes))
+    suspect[open_ended] |= not scalar.linked and method != "score"
+    return np.flatnonzero(suspect & answerable & scalar.regular).tolist()
 
 
-def _inner_end(scalar: Scalar, seed: Points, limit: float, z: float) -> float:
-    """Come in from the far piece towards the gap, which lies just beyond the near one's limit."""
-    from scipy.optimize import brentq
-
-    def excess(points: Points) -> float:
-        return float(np.abs(scalar.assess(points)[0][0]) - z)
-
-    for _ in range(100):
-        trial = scalar.profile.reach(seed, (seed.x + limit) / 2)
-        if not excess(trial) < 0:
-            break
-        seed = trial
-    if not excess(trial) > 0:
-        return np.nan
-    ends = trial.x.item(), seed.x.item()
-    return brentq(
-        lambda x: excess(scalar.profile.reach(seed, np.array([[x]]))),
-        *ends,
-        xtol=1e-300,
-        rtol=1e-11,
+def _all_pieces(
+    scalar: Scalar, case: int, z: float, own: Array, tail: int
+) -> tuple[list[Piece], bool]:
+    """The pieces of one set on the link scale, and whether they had to come from r."""
+    by_r = scalar.sets[case] in scalar.estimate.maximum.modes and around_maxima(
+        scalar, case, z, own
     )
+    pieces = by_r or [(own[0], own[1])]
+    if tail:
+        low, high = pieces[0][0], pieces[-1][1]
+        return [(low, np.inf) if tail > 0 else (-np.inf, high)], bool(by_r)
+    opened, found = np.isinf(own), np.isfinite(own)
+    if opened.any() and found.any() and not scalar.linked and scalar.question.method != "score":
+        far = walk_to_limits(scalar, scalar.profile.origin[[case]], _SIDES[opened], z).points
+        assert far is not None
+        pieces = union(pieces + beyond_pole(scalar, far, _SIDES[opened][0], own[found][0], z))
+    return pieces, bool(by_r)
 
 
-def _around_modes(scalar: Scalar, one: int, z: float, own: Array) -> list[Piece]:
-    """The pieces when other local maxima are high enough to be in the set; otherwise none."""
-    estimate = scalar.estimate
-    modes: Solution | None = estimate.maximum.modes.get(one)
-    if modes is None or not (high := estimate.best.value[one] - modes.value < z * z / 2).any():
-        return []
-    seeds = scalar.profile.through(
-        np.full(1 + high.sum(), one), Solution.joined([estimate.best[[one]], modes[high]])
+def median_unbiased(scalar: Scalar, cases: Array | None = None) -> Array:
+    """Where the statistic is 0; NaN if that is not found."""
+    if cases is not None:
+        return median_unbiased(scalar)[cases]
+    if not scalar.higher:
+        return scalar.reported_estimate()
+    x, cases = (
+        np.full(len(scalar.cases), np.nan),
+        np.flatnonzero(scalar.regular & ~scalar.degenerate),
     )
-    by_r = Scalar(estimate, replace(scalar.question, method="r", log_prior=None, lattice=None))
-    first, last = seeds[[seeds.x.argmin()]], seeds[[seeds.x.argmax()]]
-    if scalar.question.method not in HIGHER_ORDER or not np.isfinite(own).all():
-        own = np.array([np.inf, -np.inf])
-    if own[0] <= first.x[0, 0] and last.x[0, 0] <= own[1] and not _gaps(by_r, one, first, last, z):
-        return []
-    outer = [
-        find_limits(by_r, seed, np.array([side]), z) for seed, side in ((first, -1.0), (last, 1.0))
-    ]
-    low, high_end = (float(_linked_limits(r, np.array([s]))[0]) for r, s in zip(outer, (-1, 1)))
-    edges = [low, *_gaps(by_r, one, first, last, z), high_end]
-    return list(zip(edges[::2], edges[1::2]))
+    if len(cases):
+        origin = scalar.profile.origin[cases]
+        # The statistic falls by about 1 for each standard error, so a step of its size is close.
+        guess = origin.x + (scalar.assess(origin)[0] * scalar.error[cases])[:, None]
+        reached = walk_to_limits(
+            scalar, scalar.profile.reach(origin, guess), np.ones(len(cases)), 0
+        )
+        x[cases] = np.where(reached.end == End.FOUND, reached.x, np.nan)
+    return np.asarray(unlink(x, *scalar.ends)[0])
 
 
-def _gaps(by_r: Scalar, one: int, first: Points, last: Points, z: float) -> list[float]:
-    """Where |r| crosses z between the outermost maxima, by repeated subdivision."""
+def profile_grid(scalar: Scalar, count: int) -> Array:
+    """For a single case: values that span the intervals by r and by r*, about evenly in r."""
+    centre, error = scalar.centre[0], scalar.error[0]
 
-    def inside(x: Array) -> Array:
-        points = by_r.profile.solve(np.full(x.size, one), x.reshape(-1, 1))
-        return (np.abs(by_r.pivots(points, False).r) <= z).reshape(x.shape)
+    def distances(method: str, z: float) -> Array:
+        other = Scalar(scalar.estimate, replace(scalar.question, method=method))
+        reached = find_limits(other, np.zeros(2, dtype=int), _SIDES, z)
+        away = _SIDES * (reached.x - centre) / error
+        return np.where(reached.end == End.FOUND, away, np.minimum(away, 2 * z))
 
-    grid = np.linspace(first.x[0, 0], last.x[0, 0], 65)
-    states = inside(grid)
-    flips = np.flatnonzero(states[1:] != states[:-1])
-    low, width = grid[flips], grid[1] - grid[0]
-    for _ in range(10 if len(flips) else 0):
-        width /= 8
-        same = inside(low[:, None] + width * np.arange(1, 8)) == states[flips, None]
-        low = low + width * same.cumprod(axis=1).sum(axis=1)
-    return (low + width / 2).tolist()
+    knots = np.array([distances("r", _GRID_REACH * k / 3) for k in (1, 2, 3)])
+    knots[-1] = np.maximum(knots[-1], distances("rstar", _GRID_REACH))
+    # The factors keep the knots apart where a side is open.
+    knots = np.arcsinh(np.maximum.accumulate(knots) * [[1], [1.001], [1.002]])
+    knots = np.r_[-knots[::-1, 0], 0, knots[:, 1]]
+    spaced = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(knots)), knots)
+    return np.asarray(unlink(centre + error * np.sinh(spaced), *scalar.ends)[0])
 
 
-def _union(pieces: list[Piece]) -> list[Piece]:
-    if np.isnan(pieces).any():
-        return [(np.nan, np.nan)]
-    merged: list[Piece] = []
-    for low, high in sorted(pieces):
-        if merged and low <= merged[-1][1]:
-            low, high = merged[-1][0], max(high, merged.pop()[1])
-        merged.append((low, high))
-    return merged
+def _as_released(scalar: Scalar, sets: Array, z: Any) -> Any:
+    from types import SimpleNamespace
+
+    found = confidence_sets(scalar, 1 - 2 * float(special.ndtr(-z)))
+    code = {s: k for k, s in enumerate(_STATUSES)} | {statuses.UNRELIABLE: 0}
+    end = np.array([[code.get(s, 5) for s in row] for row in found.limit_status[sets]]).reshape(
+        -1, 2
+    )
+    place = {int(k): j for j, k in enumerate(sets)}
+    return SimpleNamespace(
+        limits=found.limits[sets],
+        end=end,
+        pivots=found.pivots.at(sets),
+        pieces={place[k]: v for k, v in found.pieces.items()},
+        multimodal={place[k] for k in found.multimodal},
+    )

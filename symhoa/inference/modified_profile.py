@@ -12,7 +12,7 @@ def modified_profile(profile: Profile, points: Points) -> Array:
     With K = φ̃_θᵀ ĵ_φφ φ̃_θ, the last determinant is |K| |ψ_θ K⁻¹ ψ_θᵀ| in the basis that
     `Step.logdet` uses, so no nuisance parameter need be named.
     """
-    estimate, layout, sets = profile.estimate, profile.estimate.layout, points.sets
+    estimate, layout, sets = profile.estimate, profile.estimate.layout, profile.sets[points.cases]
     hat, best = estimate.anchor(), estimate.best[sets]
     _, phi_theta = hat.tangent(points.at.u, sets)
     gradient = profile.constraint.widened(points.at.jacobian)

@@ -9,7 +9,8 @@ from scipy import special
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.inference.directional.joint import Joint
-from symhoa.inference.rstar import HIGHER_ORDER, LARGEST_CORRECTION, Pivots, Scalar
+from symhoa.inference.rstar import LARGEST_CORRECTION, Pivots
+from symhoa.inference.scalar import Scalar
 from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate, HigherMaximum
 from symhoa.solve.profile import Points
@@ -23,6 +24,16 @@ UNATTAINABLE = "unattainable"
 UNRELIABLE = "unreliable"
 BROKEN_LINE = "broken line"
 FAILED = "failed"
+#: The interest is undefined at the estimate, or does not change with the parameters there.
+UNDEFINED = "undefined"
+#: Further statuses of a limit: the set runs to the end of the range; the statistic jumps past z
+#: there; only the other limit was asked for.
+OPEN, JUMP, ONE_SIDED = "open", "jump", "one-sided"
+
+#: How often one question may lead to a higher maximum, before the likelihood is taken to have none.
+_MOST_REFITS = 20
+#: A directional integral with a larger relative error than this is flagged.
+_ROUGH_INTEGRAL = 1e-3
 
 
 class Assessment(NamedTuple):
@@ -32,12 +43,12 @@ class Assessment(NamedTuple):
 
 
 def refitting(estimate: Estimate, task: Callable[[Estimate], T]) -> T:
-    """Run a task, and start it again whenever it finds a higher maximum."""
-    for _ in range(20):
+    """Run a task, and whenever it finds a higher maximum, run it again on a refitted copy."""
+    for _ in range(_MOST_REFITS):
         try:
             return task(estimate)
         except HigherMaximum as higher:
-            estimate.refit(higher)
+            estimate = estimate.refitted(higher)
     raise FitError("Profiling keeps finding higher maxima. Bound the parameters' domains.")
 
 
@@ -51,14 +62,19 @@ def needs_regular(method: str) -> bool:
     return method != "r"
 
 
-def assess(scalar: Scalar, points: Points, higher: bool) -> Assessment:
+def of_cases(scalar: Scalar) -> Array:
+    """The status of each case before anything is asked of it."""
+    status = scalar.estimate.statuses()[scalar.sets]
+    status[scalar.degenerate] = UNDEFINED
+    return status
+
+
+def assess(scalar: Scalar, points: Points, higher: bool, side: int | None = None) -> Assessment:
     """The statistic at solved points, and why it is missing or doubtful where it is."""
-    estimate, method = scalar.estimate, scalar.question.method
-    statistic, pivots = scalar.assess(points, higher)
-    usable = (estimate.regular if needs_regular(method) else estimate.measurable)[points.sets]
-    statistic = np.where(usable, statistic, np.nan)
-    status = estimate.statuses()[points.sets]
-    if method in HIGHER_ORDER:
+    statistic, pivots = scalar.assess(points, higher, side)
+    usable = (scalar.usable & ~scalar.degenerate)[points.cases]
+    statistic, status = np.where(usable, statistic, np.nan), of_cases(scalar)[points.cases]
+    if scalar.higher:
         status[usable & unreliable(pivots)] = UNRELIABLE
     if (lost := usable & np.isnan(statistic)).any():
         status[lost] = failure(points.at.outcome[lost])
@@ -85,5 +101,5 @@ def joint_statuses(estimate: Estimate, outcome: Array, joint: Joint) -> Array:
     lost = (status == CONVERGED) & np.isnan(joint.directional.log_p)
     status[lost] = failure(outcome[lost])
     status[joint.broken] = BROKEN_LINE
-    status[(status == CONVERGED) & (joint.directional.error > 1e-3)] = UNRELIABLE
+    status[(status == CONVERGED) & (joint.directional.error > _ROUGH_INTEGRAL)] = UNRELIABLE
     return status

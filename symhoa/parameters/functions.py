@@ -7,6 +7,7 @@ has `count` members, and element k of a batch of points is evaluated by member k
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -111,19 +112,17 @@ class Expression(Protocol):
 
 
 class Function:
-    """A scalar function of quantities, or one quantity alone.
+    """A ``generated`` function of quantities or of other functions, or one `Quantity` alone.
 
     Its `jet` is on the link scale of its range, where it is closer to linear, and where a value
     cannot be stepped past an end.
     """
 
-    def __init__(
-        self, quantities: Sequence[Quantity], generated: Expression | None, ends: Ends
-    ) -> None:
+    def __init__(self, quantities: Sequence[Any], generated: Expression | None, ends: Ends) -> None:
         self.quantities, self.generated, self.ends = quantities, generated, ends
         listed = [column for q in quantities for column in q.columns.tolist()]
         self.columns = np.array(sorted(set(listed)), dtype=int)
-        counts = [q.count for q in quantities] + [getattr(generated, "count", None)]
+        counts = [q.count for q in quantities] + [generated and generated.count]
         #: The number of members, or None if it does not vary along a batch.
         self.count = next((count for count in counts if count is not None), None)
         self._places = [self.columns.searchsorted(q.columns) for q in quantities]
@@ -137,15 +136,24 @@ class Function:
             or (self._of_coordinates and only.inner == ends)
         )
 
+    def as_quantity(self) -> "_Input":
+        """This function as an input of another."""
+        return _Input(self, self.columns, self.count)
+
     def take(self, members: Array) -> "Function":
-        """Some of the members, in any order and with any repeats."""
+        """Some of the members, in any order and with any repeats; or for a scalar, `member`."""
         if self.count is None:
             return self
         taken = copy.copy(self)
-        taken.quantities, taken.count = [q.take(members) for q in self.quantities], len(members)
+        taken.quantities = [q.take(members) for q in self.quantities]
+        taken.count = len(members) if members.ndim else None
         if self.generated is not None and self.generated.count is not None:
             taken.generated = self.generated.take(members)
         return taken
+
+    def member(self, number: int) -> "Function":
+        """One member, as a function that does not vary."""
+        return self if self.count is None else self.take(np.array(number))
 
     def jet(self, u: Array) -> tuple[Array, Array, Array | None]:
         """The link of the value, and its gradient and Hessian (None if 0) in u[columns]."""
@@ -181,6 +189,22 @@ class Function:
             curvature[:, place[:, None], place] += gradient[:, j, None, None] * second
         hessian = jacobian.mT @ hessian @ jacobian + curvature
         return value, (gradient[:, None] @ jacobian)[:, 0], hessian
+
+
+@dataclass(frozen=True)
+class _Input:
+    """A function, with as much of a `Quantity`'s behaviour as an input needs."""
+
+    function: Function
+    columns: Array
+    count: int | None
+    is_coordinate = False
+
+    def take(self, members: Array) -> "_Input":
+        return self.function.take(members).as_quantity()
+
+    def jet(self, u: Array) -> Jet:
+        return self.function.natural(u)
 
 
 class Constraint:

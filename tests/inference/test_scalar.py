@@ -196,8 +196,6 @@ def test_skovgaard_needs_no_pivot_for_a_vector_response():
         symhoa.Model("pair", response=["y1", "y2"], parameters={"t": [-1, 1]}, density=density),
         data,
     )
-    with pytest.raises(symhoa.FitError, match="needs a pivot"):
-        fit.test("t", 0.2)
     t, s = fit.estimates["t"], 0.2
     # In terms of the independent sum and difference, each a chi-squared on 1 degree of freedom.
     covariance = (((1 + t) / (1 + s) - 1) / (1 + t) - ((1 - t) / (1 - s) - 1) / (1 - t)) / 2

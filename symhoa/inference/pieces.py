@@ -1,0 +1,117 @@
+"""The parts of a confidence set that lie away from the estimate. All is on the link scale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symhoa.data.samples import Array
+from symhoa.inference.limit_walk import End, walk_to_limits
+from symhoa.inference.scalar import Scalar
+from symhoa.solve.profile import Points
+from symhoa.solve.solution import Solution
+
+Piece = tuple[float, float]
+
+#: Multiples of the way from the estimate to a pole of ψ, of which one should be just past it.
+_PAST_THE_POLE = np.array([[1.0001], [1.001], [1.01], [1.1]])
+#: Halvings that bring a point from the far side of a pole back to the estimate's scale.
+_HALVINGS = 100
+#: The relative accuracy of a limit that is found by bracketing.
+_ACCURACY = 1e-11
+#: Two maxima are the same distribution if no row's log-density differs by more than this, which
+#: is well above the solver's error.
+_SAME_FIT = 1e-6
+
+
+def beyond_pole(scalar: Scalar, far: Points, side: float, limit: float, z: float) -> list[Piece]:
+    """A ratio that runs to +∞ within the set comes back from -∞, as in Fieller's problem.
+
+    ``far`` is the last point of the walk on the open ``side``, and ``limit`` is the other limit.
+    """
+    profile = scalar.profile
+    summit = profile.origin.at.u[far.cases]
+    past = summit + (far.at.u - summit) * _PAST_THE_POLE
+    x = profile.constraint.take(far.cases.repeat(len(past)))(past)[0]
+    if not len(crossed := np.flatnonzero(side * (x[:, 0] - limit) < 0)[:1]):
+        return []
+    seed = profile.attempt(far, x[crossed], past[crossed])
+    if not _excess(scalar, seed, z) < 0:
+        return []
+    inner = _inner_end(scalar, seed, limit, z)
+    return [(-np.inf, inner) if side > 0 else (inner, np.inf)]
+
+
+def _excess(scalar: Scalar, point: Points, z: float) -> float:
+    return float(np.abs(scalar.assess(point)[0][0]) - z)
+
+
+def _inner_end(scalar: Scalar, seed: Points, limit: float, z: float) -> float:
+    """Come in from the far piece towards the gap, which lies just beyond the near one's limit."""
+    from scipy.optimize import brentq
+
+    for _ in range(_HALVINGS):
+        trial = scalar.profile.reach(seed, (seed.x + limit) / 2)
+        if not (excess := _excess(scalar, trial, z)) < 0:
+            break
+        seed = trial
+    if not excess > 0:
+        return np.nan
+
+    def excess_at(x: float) -> float:
+        return _excess(scalar, scalar.profile.reach(seed, np.array([[x]])), z)
+
+    ends = trial.x.item(), seed.x.item()
+    try:
+        return float(brentq(excess_at, *ends, xtol=np.finfo(float).tiny, rtol=_ACCURACY))
+    except ValueError:  # a constrained fit failed inside the bracket
+        return np.nan
+
+
+def around_maxima(scalar: Scalar, case: int, z: float, own: Array) -> list[Piece]:
+    """The set by r, if rival maxima within it make it more than the method's ``own`` interval.
+
+    It is the union of the intervals round each maximum, so it holds them all.
+    """
+    maxima = _maxima_within(scalar, int(scalar.sets[case]), z)
+    if len(maxima) == 1:
+        return []
+    question = replace(scalar.question, method="r", log_prior=None, lattice=None)
+    by_r, twice = Scalar(scalar.estimate, question), np.arange(len(maxima)).repeat(2)
+    seeds = by_r.profile.through(np.full(len(twice), case), maxima[twice])
+    places, side = seeds.x[:, 0].copy(), np.tile([-1.0, 1.0], len(maxima))
+    reached = walk_to_limits(by_r, seeds, side, z, from_rival=True)
+    # A walk that failed got so far, at least. That is no loss if another piece goes on from there.
+    lost = reached.end > End.OPEN
+    safe = np.where(side * (reached.x - places) > 0, reached.x, places)
+    safe = np.where(np.abs(reached.pivots.r) <= z, safe, places)
+    pieces = union(np.where(lost, safe, reached.limits(side)).reshape(-1, 2).tolist())
+    pieces = np.where(np.isin(pieces, safe[lost]), np.nan, pieces).tolist()
+    covered = len(pieces) == 1 and own[0] <= places.min() and places.max() <= own[1]
+    return [] if covered and scalar.higher else pieces
+
+
+def _maxima_within(scalar: Scalar, one: int, z: float) -> Solution:
+    """The estimate, and the other maxima at which |r| < z.
+
+    One that is the same distribution as another, as when an angle goes once round, is left out.
+    """
+    estimate = scalar.estimate
+    best, modes = estimate.best[[one]], estimate.maximum.modes[one]
+    modes = modes[best.value - modes.value < z * z / 2]
+    nearest_first = np.argsort(np.abs(modes.u - best.u).sum(axis=1))
+    maxima = Solution.joined([best, modes[nearest_first]])
+    rows = estimate.likelihood.row_values(maxima.u, np.full(len(maxima), one))
+    if rows is None:
+        return maxima
+    same = (np.abs(rows[:, None] - rows) < _SAME_FIT).all(axis=-1)
+    return maxima[~np.tril(same, -1).any(axis=1)]
+
+
+def union(pieces: list[Piece]) -> list[Piece]:
+    """Disjoint pieces in order. An end that is NaN is taken to lie close to the other."""
+    merged: list[Piece] = []
+    for low, high in sorted(pieces, key=lambda piece: np.fmin(*piece)):
+        if merged and low <= merged[-1][1]:
+            low, high = merged[-1][0], float(np.maximum(high, merged.pop()[1]))
+        merged.append((low, high))
+    return merged
