@@ -50,6 +50,9 @@ DENSE_BLOCK = 1500
 #: Random effects in one term such as (1 + x | g). Their parameters grow as the square.
 CORRELATED_EFFECTS = 8
 
+# A question.
+CURVE_POINTS = 100_000
+
 # Data.
 WORKBOOK_BYTES = 2**30
 SHEET_CELLS = 20_000_000

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from datetime import timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -163,3 +164,48 @@ def test_long_codes_stay_distinct():
     codes = [2**60, 2**60 + 1]
     for column in (codes, pd.array([*codes, None]), pl.Series([*codes, None])):
         assert len(read_table({"id": column}).values("id", factor=True).categories) == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (pd.to_timedelta([1, 2], "D"), "duration"),
+        (pl.Series([timedelta(1), timedelta(2)]), "duration"),
+        ([timedelta(1), timedelta(2, 30)], "duration"),
+        (["1 days 02:00:00", "120:30:00"], "duration"),
+        (["5 Jan 2024", "March 3rd, 2024"], "date"),
+        (["05JAN24", "Tue, 09-Feb-2024 10:00"], "date"),
+        (["3:45 PM", "9:10 am"], "time"),
+    ],
+)
+def test_durations_and_dates_in_words_make_no_factor(column, message):
+    with pytest.raises(DataError, match=rf"row 1.*{message}.*C\(\)"):
+        read_table({"x": column}).values("x")
+
+
+@pytest.mark.parametrize(
+    ("column", "noted"),
+    [
+        (["1 days", "2 days"], True),
+        (["24h", "48 h"], True),
+        (["Jan 2024", "2024-02"], True),
+        (["<5", "<2", "7"], True),
+        (["May", "June"], False),
+        (["<40", "40-60", ">60"], False),
+    ],
+)
+def test_levels_that_may_be_quantities_are_noted(column, noted):
+    table = read_table({"x": column})
+    assert len(table.values("x").categories) == len(column) and bool(table.notes) == noted
+
+
+def test_a_formula_is_no_level():
+    with pytest.raises(DataError, match=r"row 3.*no saved result"):
+        read_table({"g": ["a", "b", '=IF(A3>1,"a","b")']}).values("g", factor=True)
+
+
+def test_float32_is_moved_only_within_its_rounding():
+    narrow = np.float32(np.random.default_rng(0).lognormal(0, 20, 2000))
+    assert_array_equal(np.float32(read_table(narrow).numbers("value")), narrow)
+    typed = np.arange(-9999, 9999) / 1000
+    assert_array_equal(read_table(np.float32(typed)).numbers("value"), typed)

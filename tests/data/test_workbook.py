@@ -8,17 +8,20 @@ import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.worksheet.formula import ArrayFormula
 
 from symhoa.data.read.table import read_table
 from symhoa.errors import DataError, SymhoaError
 
 
-def workbook(**sheets):
+def workbook(merged=(), **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
         page = book.create_sheet(title)
         for row in rows:
             page.append(row)
+        for cells in merged:
+            page.merge_cells(cells)
     file = io.BytesIO()
     book.save(file)
     return io.BytesIO(file.getvalue())
@@ -36,6 +39,15 @@ def test_a_table_below_a_title(decimal):
     assert table.place(1) == "row 6 of sheet 'Data' in the file"
 
 
+def test_merged_cells_fill_their_range():
+    rows = [["Trial"], ["g", "bounds"], [None, "low", "high"], ["a", 1, 2], [None, 3], ["b", 4, 5]]
+    merged = ["A1:C1", "A2:A3", "B2:C2", "A4:A5", "B5:C5", "A6:A7", "B6:B7", "C6:C7"]
+    table = read_table(workbook(merged, Data=rows))
+    assert table.names == ("g", "low", "high") and "merged cells" in table.notes[-1]
+    assert list(table.values("g")) == ["a", "a", "b"]
+    assert table.numbers("high").tolist() == [2, 3, 5]
+
+
 def test_sheets():
     sheets = {"A": [["y"], [1]], "B": [[2], [3]]}
     assert "To read 'B', use sheet=" in read_table(workbook(**sheets)).notes[0]
@@ -51,6 +63,7 @@ def test_sheets():
     ("last", "message"),
     [
         ([None, "=B2+B3"], "row 4.*no saved result"),
+        ([None, ArrayFormula("B4", "=SUM(B2:B3)")], "row 4.*no saved result"),
         ([None, datetime.date(2024, 1, 2)], "row 4.*date"),
         ([None, "#DIV/0!"], "row 4.*not a number"),
         (["Total", 3], "Row 4.*summary"),

@@ -1,4 +1,4 @@
-"""The columns that one factor contributes to a design."""
+"""The columns that one factor contributes to a design. formulaic supplies the contrasts."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from symhoa.data.design.factors import Factor, Node
 from symhoa.data.design.transforms import Evaluator, find_level
@@ -21,9 +20,11 @@ class Coding:
     factor: Factor
     states: dict[Node, dict[str, Any]] = field(default_factory=dict)
     levels: list[Any] | None = None  # None for a numeric factor
-    fields: list[str] | None = None  # what goes in a label's brackets; None for a plain number
-    contrast: str = ""  # "T" for treatment, "S" for sum
-    dropped: int | None = None  # the column lost to the intercept, if the factor spans it
+    contrasts: Any = None  # formulaic's, for a factor with levels
+    #: What goes in the brackets of each column's label; None for a plain number.
+    fields: list[str] | None = None
+    #: Whether the columns add up to 1, so that beside an intercept one must go.
+    spans_intercept: bool = False
 
     def learn(self, evaluator: Evaluator) -> np.ndarray:
         """Fix the coding from the data, and return what `values` would."""
@@ -38,7 +39,7 @@ class Coding:
             # formulaic counts from 0 for raw powers and a complete spline basis, and else from 1.
             first = int(not (options.get("raw") or options.get("include_intercept")))
             self.fields = [str(first + index) for index in range(value.shape[1])]
-            self.dropped = 0 if options.get("include_intercept") else None
+            self.spans_intercept = bool(options.get("include_intercept"))
         return value.astype(float, copy=False)
 
     def values(self, evaluator: Evaluator) -> np.ndarray:
@@ -52,28 +53,22 @@ class Coding:
         name = self.factor.label
         if self.fields is None:
             return [name]
-        if not reduced:
-            return [f"{name}[{field}]" for field in self.fields]
-        prefix = f"{self.contrast}." if self.contrast else ""
-        return [f"{name}[{prefix}{f}]" for i, f in enumerate(self.fields) if i != self.dropped]
+        if self.contrasts is None:
+            return [f"{name}[{field}]" for field in self.fields[reduced:]]
+        form = self.contrasts.get_factor_format(self.fields, reduced)
+        fields = self.contrasts.get_coding_column_names(self.fields, reduced)
+        return [form.format(name=name, field=field) for field in fields]
 
-    def lookup(self, values: np.ndarray, reduced: bool) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return a table of rows, and which of them each observation takes."""
-        if self.levels is None:
-            table = (
-                values.reshape(len(values), 1) if values.ndim == 1 else values[:, int(reduced) :]
-            )
-            return sparse.csr_array(table), np.arange(len(values))
-        count = len(self.levels)
-        rows = np.flatnonzero(np.arange(count) != (self.dropped if reduced else -1))
-        width = len(rows)
-        columns, entries = np.arange(width), np.ones(width)
-        if reduced and self.contrast == "S":
-            rows = np.append(rows, np.full(width, count - 1))
-            columns, entries = np.tile(columns, 2), np.append(entries, -entries)
-        return sparse.csr_array((entries, (rows, columns)), shape=(count, width)), values
+    def lookup(self, values: np.ndarray, reduced: bool, sparse: bool) -> tuple[Any, Any]:
+        """Return a table of rows, and the index into it that gives each observation's."""
+        if self.contrasts is None:
+            return values.reshape(len(values), -1)[:, int(reduced) :], slice(None)
+        table = self.contrasts.get_coding_matrix(self.fields, reduced, sparse=sparse)
+        return table if sparse else table.to_numpy(), values
 
     def _learn_levels(self, coded: Coded, options: dict[str, Any], evaluator: Evaluator) -> None:
+        from formulaic.transforms.contrasts import SumContrasts, TreatmentContrasts
+
         label = self.factor.label
         order = np.unique(coded.codes).tolist()
         if "levels" in options:
@@ -88,10 +83,10 @@ class Coding:
             order = [code for code in listed if code in present]
         self.levels = [coded.levels[code] for code in order]
         self.fields = [str(level) for level in self.levels]
-        self.contrast, reference = options.get("contrasts", ("T", None))
-        self.dropped = len(order) - 1 if self.contrast == "S" else 0
-        if reference is not None:
-            self.dropped = find_level(self.levels, reference, label)
+        self.spans_intercept = True
+        kind, reference = options.get("contrasts", ("treatment", None))
+        base = 0 if reference is None else find_level(self.levels, reference, label)
+        self.contrasts = SumContrasts() if kind == "sum" else TreatmentContrasts(self.fields[base])
 
     def _codes(self, coded: Coded) -> np.ndarray:
         levels = self.levels or []

@@ -5,6 +5,7 @@ record, and nothing is ever compiled or evaluated as Python.
 """
 
 import ast
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -24,15 +25,24 @@ _OPTIONS: dict[str, tuple[str, ...]] = dict.fromkeys((*FUNCTIONS, "center", "off
     ),
 }
 _WHOLE_FACTORS = ("C", "poly", "bs", "offset")
-_CONTRASTS = {"Treatment": "T", "contr.treatment": "T", "Sum": "S", "contr.sum": "S"}
+_CONTRASTS = {
+    "Treatment": "treatment",
+    "contr.treatment": "treatment",
+    "Sum": "sum",
+    "contr.sum": "sum",
+}
 _RANGES = {"degree": limits.DEGREE, "df": limits.SPLINE_COLUMNS}
 _FROM_R = {"factor": "C", "as.factor": "C", "ln": "log", "ns": "bs"}
+_PI = ("np.pi", "numpy.pi", "math.pi")
+_LARGEST = 1e308  # A whole number beyond this would overflow a float.
+COMPARISONS = ("equal", "not_equal", "less", "greater", "less_equal", "greater_equal")
+# The NumPy function for each operator. Only a condition can have and, or, not and in.
 _OPERATORS: dict[type[ast.AST], str] = {ast.Add: "add", ast.Sub: "subtract", ast.Pow: "power"}
 _OPERATORS |= {ast.Mult: "multiply", ast.Div: "divide", ast.FloorDiv: "floor_divide"}
 _OPERATORS |= {ast.Mod: "mod", ast.USub: "negative", ast.UAdd: "positive"}
 _OPERATORS |= {ast.Invert: "logical_not", ast.BitAnd: "logical_and", ast.BitOr: "logical_or"}
-_OPERATORS |= {ast.Eq: "equal", ast.NotEq: "not_equal", ast.Lt: "less", ast.Gt: "greater"}
-_OPERATORS |= {ast.LtE: "less_equal", ast.GtE: "greater_equal"}
+_OPERATORS |= {ast.Not: "logical_not", ast.And: "logical_and", ast.Or: "logical_or"}
+_OPERATORS |= dict(zip((ast.Eq, ast.NotEq, ast.Lt, ast.Gt, ast.LtE, ast.GtE), COMPARISONS))
 
 
 class Node(NamedTuple):
@@ -120,9 +130,11 @@ def _refusal(text: str) -> SpecError:
 
 def _node(tree: ast.expr, whole: bool = False) -> Node:
     match tree:
+        case ast.Name(name) if name in _PI:
+            return Node("constant", value=math.pi)
         case ast.Name(name):
             return Node("column", value=name.strip("`"))
-        case ast.Constant(int() | float() as number) if abs(number) < 1e308:
+        case ast.Constant(int() | float() as number) if abs(number) < _LARGEST:
             return Node("constant", value=number)
         case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
             return Node(_OPERATORS[type(operator)], (_node(operand),))
@@ -130,11 +142,24 @@ def _node(tree: ast.expr, whole: bool = False) -> Node:
             return Node(_OPERATORS[type(binary)], (_node(left), _node(right)))
         case ast.Compare(left, [ast.Eq() | ast.NotEq() as test], [right]):
             return Node(_OPERATORS[type(test)], (_comparand(left), _comparand(right)))
+        case ast.BoolOp(joiner, parts):
+            return _joined(_OPERATORS[type(joiner)], list(map(_node, parts)))
+        case ast.Compare(left, [ast.In()], [ast.List(options) | ast.Tuple(options)]) if options:
+            tests = [Node("equal", (_node(left), _comparand(option))) for option in options]
+            return _joined("logical_or", tests)
         case ast.Compare(left, [order], [right]) if type(order) in _OPERATORS:
             return Node(_OPERATORS[type(order)], (_node(left), _node(right)))
         case ast.Call(ast.Name(name)):
             return _call(name, tree, whole)
     raise _refusal(ast.unparse(tree))
+
+
+def _joined(kind: str, parts: list[Node]) -> Node:
+    """Join truth values in a balanced tree, so that a long list does not nest deeply."""
+    half = len(parts) // 2
+    return (
+        Node(kind, (_joined(kind, parts[:half]), _joined(kind, parts[half:]))) if half else parts[0]
+    )
 
 
 def _comparand(tree: ast.expr) -> Node:
@@ -190,14 +215,15 @@ def _option(name: str, key: str, tree: ast.expr) -> Any:
 
 
 def _contrasts(tree: ast.expr) -> tuple[str, Any]:
+    """Return the kind of contrast, and the reference level if one is named."""
     """Return the letter that marks the contrasts in labels, and any reference level."""
     match tree:
         case ast.Name(name) | ast.Call(ast.Name(name), [], []) if name in _CONTRASTS:
             return _CONTRASTS[name], None
         case ast.Call(ast.Name(name), [level], []) | ast.Call(
             ast.Name(name), [], [ast.keyword("reference" | "base", level)]
-        ) if _CONTRASTS.get(name) == "T":
-            return "T", _constant(level)
+        ) if _CONTRASTS.get(name) == "treatment":
+            return "treatment", _constant(level)
     raise SpecError(
         f"{quote(ast.unparse(tree))} is not a known contrast. "
         "Use Treatment, Treatment('level') or Sum."
@@ -208,7 +234,7 @@ def _constant(tree: ast.expr) -> Any:
     match tree:
         case ast.Constant(str() as text):
             return text
-        case ast.Constant(int() | float() as number) if abs(number) < 1e308:
+        case ast.Constant(int() | float() as number) if abs(number) < _LARGEST:
             return number
         case ast.UnaryOp(ast.USub(), ast.Constant(int() | float()) as positive):
             return -_constant(positive)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -124,46 +125,41 @@ def parse_formula(text: str) -> Formula:
 
 
 def formula_columns(formula: Formula, table: Table) -> dict[str, np.ndarray | pd.Categorical]:
-    """Fetch a formula's columns, its random terms' too, at full length and with any gaps.
-
-    Parameters
-    ----------
-    formula : Formula
-    table : Table
-
-    Returns
-    -------
-    dict
-        Floats or a categorical for each column, under the name that the formula gives it.
-
-    Raises
-    ------
-    DataError
-        If a column is absent, or has words where the formula needs numbers.
-    """
-    columns: dict[str, np.ndarray | pd.Categorical] = {}
-    for name, uses in _uses(formula).items():
-        if "number" in uses and "any" not in uses:
-            columns[name] = table.numbers(name)
-        else:
-            columns[name] = table.values(name, factor=uses == {"factor"})
-        if columns[name].ndim > 1:
+    """Fetch a formula's columns, its random terms' too, at full length and with any gaps."""
+    uses = list(_fixed_uses(formula))
+    for term in formula.random:
+        uses += [*_fixed_uses(term.formula), *((name, "factor") for name in term.groups)]
+    columns = fetch_columns(uses, table)
+    for name, column in columns.items():
+        if column.ndim > 1:
             raise DataError(
-                f"Column {quote(name)} has shape {columns[name].shape}, but the formula "
+                f"Column {quote(name)} has shape {column.shape}, but the formula "
                 f"{quote(formula.text)} needs one value for each row."
             )
+    if "pi" in columns and re.search(r"(sin|cos)\([^)]*(?<![\w.`])pi\b", formula.text):
+        table.note(
+            f"In {quote(formula.text)}, pi is the column {quote(table.find('pi'))}. Write np.pi "
+            "for the number, or `pi` in backticks for the column."
+        )
     return columns
 
 
-def _uses(formula: Formula) -> dict[str, set[str]]:
-    """Return the ways in which each column is used."""
-    pairs = list(_fixed_uses(formula))
-    for term in formula.random:
-        pairs += [*_fixed_uses(term.formula), *((name, "factor") for name in term.groups)]
-    uses: dict[str, set[str]] = {}
-    for name, use in pairs:
-        uses.setdefault(name, set()).add(use)
-    return uses
+def fetch_columns(
+    uses: Iterable[tuple[str, str]], table: Table
+) -> dict[str, np.ndarray | pd.Categorical]:
+    """Return floats or a categorical for each column, as suits the uses from `column_uses`."""
+    kinds: dict[str, set[str]] = {}
+    for name, use in uses:
+        kinds.setdefault(name, set()).add(use)
+    columns: dict[str, np.ndarray | pd.Categorical] = {}
+    for name, kind in kinds.items():
+        if name == "pi" and kind == {"number"} and not table.find(name):
+            continue  # With no such column, it is the number.
+        if "number" in kind and "any" not in kind:
+            columns[name] = table.numbers(name)
+        else:
+            columns[name] = table.values(name, factor=kind == {"factor"})
+    return columns
 
 
 def _fixed_uses(formula: Formula) -> Iterator[tuple[str, str]]:

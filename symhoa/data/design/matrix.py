@@ -1,7 +1,7 @@
 """Design matrices, with formulaic's labels and values.
 
-formulaic expands the terms, chooses their coding and computes the stateful transforms. The
-columns are multiplied out here, all at once, because it makes a matrix for each one.
+formulaic expands the terms, chooses their coding, and supplies the contrasts and the stateful
+transforms. It is never given the user's text, which it would run as Python.
 """
 
 from __future__ import annotations
@@ -14,20 +14,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from symhoa import limits
 from symhoa.data.design.coding import Coding, as_levels
 from symhoa.data.design.factors import Factor
 from symhoa.data.design.formula import Formula
+from symhoa.data.design.products import dense_products, sparse_products
 from symhoa.data.design.terms import CodedTerm, code_terms
 from symhoa.data.design.transforms import Evaluator, as_number, find_level
-from symhoa.data.read.frames import Coded, unwrap
+from symhoa.data.read.frames import Coded, unwrap, widen
 from symhoa.errors import DataError, listing, quote
 
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A wider design is stored as sparse, since it nearly always comes from factors with many levels.
 DENSE_COLUMNS = 32
 
 Place = Callable[[int], str]
@@ -49,13 +50,16 @@ class Design:
         The columns of data that are used.
     terms : numpy.ndarray
         For each column, the position of its term in the formula's `terms`.
+    example : dict
+        The value of each of `variables` in the first row.
     """
 
     labels: tuple[str, ...]
-    matrix: np.ndarray | sparse.csc_array = field(repr=False)
+    matrix: Any = field(repr=False)
     offset: np.ndarray | None = field(repr=False)
     variables: tuple[str, ...]
     terms: np.ndarray = field(repr=False)
+    example: dict[str, Any] = field(repr=False)
     _recipe: _Recipe = field(repr=False)
 
     @property
@@ -71,7 +75,7 @@ class Design:
 
     def row(self, at: Mapping[str, object]) -> tuple[np.ndarray, float]:
         """Return the design row and the offset at one setting of the covariates; see `rows`."""
-        given = {name: self._recipe.given(name, at) for name in self.variables}
+        given = {name: self._given(name, at) for name in self.variables}
         for name, value in given.items():
             if np.ndim(value):
                 raise DataError(
@@ -80,45 +84,117 @@ class Design:
         matrix, offset = self.rows(given)
         return matrix[0], float(offset[0])
 
-    def rows(self, at: Mapping[str, object]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the design rows and the offsets at many settings of the covariates.
+    def rows(self, at: Mapping[str, Any], strict: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Return the dense design rows and the offsets at many settings of the covariates.
 
-        Parameters
-        ----------
-        at : mapping
-            A value, its text, or an array of them, for each of `variables`. All the values
-            broadcast together, those of other names too.
-
-        Returns
-        -------
-        matrix : numpy.ndarray
-            Dense, with a row for each element of the broadcast shape, in C order.
-        offset : numpy.ndarray
-            One for each row.
-
-        Raises
-        ------
-        DataError
-            If a covariate is left out, a level is unknown or a term is not finite there.
+        ``at`` has a value, its text, or an array of them, for each of `variables`. All its values
+        broadcast together, those of other names too, and there is a row for each element of that
+        shape, in C order. Where a term is not finite there is an error if ``strict``, and
+        otherwise a row of NaN.
         """
-        recipe = self._recipe
         try:
             shape = np.broadcast_shapes(*map(np.shape, at.values()))
         except ValueError:
+            shape = (0,)
+        if not (count := math.prod(shape)):
             raise DataError(
                 "The values in at= do not broadcast together. Give each one value, or as many as "
                 "the others have."
-            ) from None
-        count = math.prod(shape)
-        columns = {name: recipe.covariate(name, at, shape) for name in self.variables}
+            )
+        columns = {name: self._covariate(name, at, shape) for name in self.variables}
+        recipe, undefined = self._recipe, None if strict else np.zeros(count, bool)
+
+        def place(row: int) -> str:
+            return "the covariates given"
 
         def values(coding: Coding) -> np.ndarray:
             label = coding.factor.label
-            return coding.values(Evaluator(label, columns, count, _at_place, coding.states))
+            return coding.values(Evaluator(label, columns, count, place, coding.states, undefined))
 
-        matrix = recipe.multiply(list(map(values, recipe.codings)), self.labels, count, _at_place)
+        matrix = recipe.multiply(list(map(values, recipe.codings)), count)
+        matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         offset = sum(map(values, recipe.offsets), np.zeros(count))
-        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), offset
+        if undefined is None:
+            _refuse_overflow(matrix, self.labels, place)
+        else:
+            undefined |= ~np.isfinite(matrix).all(axis=1)
+            matrix[undefined], offset[undefined] = np.nan, np.nan
+        return matrix, offset
+
+    def _given(self, name: str, at: Mapping[str, Any]) -> Any:
+        """Return the user's value for a column."""
+        alike = [key for key in at if str(key).strip("` ").casefold() == name.casefold()]
+        if name not in at and len(alike) != 1:
+            raise DataError(
+                f"The formula {quote(self._recipe.text)} needs a value for {quote(name)}. Add it "
+                "to at= (--at on the command line), which has "
+                f"{listing(map(quote, at)) or 'nothing'}."
+            )
+        return at[name if name in at else alike[0]]
+
+    def _covariate(
+        self, name: str, at: Mapping[str, Any], shape: tuple[int, ...]
+    ) -> np.ndarray | Coded:
+        """Return the user's values for a column, broadcast and flattened."""
+        given = self._given(name, at)
+        if (levels := self._recipe.levels.get(name)) is not None:
+            values = np.asarray(given, object)
+            codes = [find_level(levels, value, quote(name)) for value in values.flat]
+            return Coded(np.broadcast_to(np.reshape(codes, values.shape), shape).ravel(), levels)
+        values = np.asarray(given)
+        if values.dtype.kind in "fiub":
+            numbers = widen(values)
+        else:
+            numbers = np.array(list(map(as_number, values.flat)), float).reshape(values.shape)
+        for value in values[~np.isfinite(numbers)].tolist():
+            raise DataError(f"The value of {quote(name)} must be one number, not {quote(value)}.")
+        return np.broadcast_to(numbers, shape).ravel()
+
+
+def build_design(
+    formula: Formula,
+    columns: Mapping[str, np.ndarray | pd.Categorical],
+    place: Place,
+    *,
+    rows: int,
+) -> Design:
+    """Build the design of a formula's fixed terms.
+
+    ``columns`` is what `formula_columns` returned, less any incomplete rows; levels that no longer
+    occur are dropped. ``place`` says where the row at a position in them came from.
+    """
+    if rows < 1:
+        raise DataError(f"There are no complete rows for the formula {quote(formula.text)}.")
+    names = [name for name in formula.variables if name != "pi" or name in columns]
+    data = {name: _full_length(name, columns[name], rows) for name in names}
+    if rows * max(len(formula.terms), sum(map(_width, formula.factors))) > limits.DESIGN_ENTRIES:
+        raise _too_large(formula.text)
+
+    def evaluator(coding: Coding) -> Evaluator:
+        return Evaluator(coding.factor.label, data, rows, place, coding.states)
+
+    codings, offsets = list(map(Coding, formula.factors)), list(map(Coding, formula.offsets))
+    values = [coding.learn(evaluator(coding)) for coding in codings]
+    offset = np.sum([c.values(evaluator(c)) for c in offsets], axis=0) if offsets else None
+    spanning = frozenset(i for i, coding in enumerate(codings) if coding.spans_intercept)
+    blocks = code_terms(formula.terms, spanning)
+    labels, widths = _labels([block for _, block in blocks], codings, formula.text)
+    recipe = _Recipe(
+        formula.text,
+        codings,
+        offsets,
+        blocks=[block for (_, block), width in zip(blocks, widths) if width],
+        levels={name: c.levels for name, c in data.items() if isinstance(c, Coded)},
+        sparse=len(labels) > DENSE_COLUMNS,
+    )
+    matrix = recipe.multiply(values, rows)
+    _refuse_overflow(matrix, labels, place)
+    terms = np.array([position for position, _ in blocks], int).repeat(widths)
+    example = {
+        name: c.levels[c.codes[0]] if isinstance(c, Coded) else c[0].item()
+        for name, c in data.items()
+    }
+    return Design(labels, matrix, offset, tuple(data), terms, example, recipe)
 
 
 def find_grouping(
@@ -137,57 +213,6 @@ def find_grouping(
     return codes, [":".join(str(c.levels[c.codes[row]]) for c in coded) for row in first]
 
 
-def build_design(
-    formula: Formula,
-    columns: Mapping[str, np.ndarray | pd.Categorical],
-    place: Place,
-    *,
-    rows: int,
-) -> Design:
-    """Build the design matrix of a formula.
-
-    Parameters
-    ----------
-    formula : Formula
-    columns : mapping
-        What `formula_columns` returned, less any incomplete rows. Unused levels are dropped.
-    place : callable
-        Says where the row at a position in ``columns`` came from.
-    rows : int
-        The number of rows.
-
-    Returns
-    -------
-    Design
-
-    Raises
-    ------
-    DataError
-        If an entry is not finite, a level is unknown, or the design is too large.
-    """
-    if rows < 1:
-        raise DataError(f"There are no complete rows for the formula {quote(formula.text)}.")
-    data = {name: _full_length(name, columns[name], rows) for name in formula.variables}
-    if rows * max(len(formula.terms), sum(map(_width, formula.factors))) > limits.DESIGN_ENTRIES:
-        raise _too_large(formula.text, f"{limits.DESIGN_ENTRIES:,} entries")
-
-    def evaluator(coding: Coding) -> Evaluator:
-        return Evaluator(coding.factor.label, data, rows, place, coding.states)
-
-    codings, offsets = list(map(Coding, formula.factors)), list(map(Coding, formula.offsets))
-    values = [coding.learn(evaluator(coding)) for coding in codings]
-    offset = sum(coding.values(evaluator(coding)) for coding in offsets)
-    spanning = frozenset(i for i, coding in enumerate(codings) if coding.dropped is not None)
-    levels = {name: column.levels for name, column in data.items() if isinstance(column, Coded)}
-    blocks = code_terms(formula.terms, spanning)
-    recipe = _Recipe(formula.text, codings, offsets, tuple(block for _, block in blocks), levels)
-    labels, widths = recipe.labels()
-    terms = np.array([position for position, _ in blocks], int).repeat(widths)
-    matrix = recipe.multiply(values, labels, rows, place)
-    total = np.asarray(offset) if offsets else None
-    return Design(labels, matrix, total, tuple(data), terms, recipe)
-
-
 @dataclass(frozen=True)
 class _Recipe:
     """All that turns covariates into rows of the design."""
@@ -195,94 +220,54 @@ class _Recipe:
     text: str
     codings: list[Coding]
     offsets: list[Coding]
-    terms: tuple[CodedTerm, ...]
+    blocks: list[CodedTerm]
     levels: dict[str, list[Any]]  # of the columns that are not numeric
+    sparse: bool
 
-    def labels(self) -> tuple[tuple[str, ...], list[int]]:
-        known = {part: self.codings[part[0]].labels(part[1]) for part in set().union(*self.terms)}
-        terms = [[known[part] for part in term] for term in self.terms]
-        widths = [math.prod(map(len, term)) for term in terms]
-        if sum(widths) > limits.DESIGN_COLUMNS:
-            raise _too_large(self.text, f"{limits.DESIGN_COLUMNS:,} columns")
-        # The first factor of an interaction varies fastest.
-        labels = tuple(
-            ":".join(reversed(names)) or "Intercept"
-            for term in terms
-            for names in itertools.product(*reversed(term))
+    @np.errstate(all="ignore")
+    def multiply(self, values: Sequence[np.ndarray], rows: int) -> Any:
+        """Return the matrix, given the values of each factor."""
+        lookups = {
+            (i, reduced): self.codings[i].lookup(values[i], reduced, self.sparse)
+            for i, reduced in set().union(*self.blocks)
+        }
+        terms = [[lookups[part] for part in block] for block in self.blocks]
+        if self.sparse:
+            return sparse_products(terms, rows, lambda: _too_large(self.text))
+        return dense_products(terms, rows)
+
+
+def _labels(
+    blocks: list[CodedTerm], codings: list[Coding], text: str
+) -> tuple[tuple[str, ...], list[int]]:
+    """Return the label of each column, and the number of columns in each block."""
+    known = {(i, reduced): codings[i].labels(reduced) for i, reduced in set().union(*blocks)}
+    terms = [[known[part] for part in block] for block in blocks]
+    widths = [math.prod(map(len, term)) for term in terms]
+    if sum(widths) > limits.DESIGN_COLUMNS:
+        raise _too_large(text, f"{limits.DESIGN_COLUMNS:,} columns")
+    # The first factor of an interaction varies fastest.
+    labels = tuple(
+        ":".join(reversed(names)) or "Intercept"
+        for term in terms
+        for names in itertools.product(*reversed(term))
+    )
+    if len(set(labels)) < len(labels):
+        raise DataError(
+            f"The formula {quote(text)} gives two coefficients the label "
+            f"{quote(Counter(labels).most_common(1)[0][0])}. Rename the column or the level."
         )
-        if len(set(labels)) < len(labels):
-            raise DataError(
-                f"The formula {quote(self.text)} gives two coefficients the label "
-                f"{quote(Counter(labels).most_common(1)[0][0])}. Rename the column or the level."
-            )
-        return labels, widths
+    return labels, widths
 
-    def multiply(
-        self, values: Sequence[np.ndarray], labels: Sequence[str], rows: int, place: Place
-    ) -> np.ndarray | sparse.csc_array:
-        """Multiply out each term, row by row, touching only the entries that are not zero."""
-        parts = set().union(*self.terms)
-        lookups = {(i, less): self.codings[i].lookup(values[i], less) for i, less in parts}
-        blocks, start, room = (
-            [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))],
-            0,
-            limits.DESIGN_ENTRIES,
+
+def _refuse_overflow(matrix: Any, labels: Sequence[str], place: Place) -> None:
+    dense = isinstance(matrix, np.ndarray)
+    if not (finite := np.isfinite(matrix if dense else matrix.data)).all():
+        where = np.nonzero(~finite) if dense else [i[~finite] for i in matrix.tocoo().coords]
+        raise DataError(
+            f"The term {labels[where[1][0]]} overflows in {place(int(where[0][0]))}. "
+            "Rescale its columns."
         )
-        for term in self.terms:
-            row, column, entry, width = self._product([lookups[part] for part in term], rows, room)
-            if (bad := np.flatnonzero(~np.isfinite(entry))).size:
-                raise DataError(
-                    f"The term {labels[start + column[bad[0]]]} overflows in "
-                    f"{place(int(row[bad[0]]))}. Rescale its columns."
-                )
-            blocks.append((row, start + column, entry))
-            start, room = start + width, room - len(row)
-        if start > DENSE_COLUMNS:
-            row, column, entry = map(np.concatenate, zip(*blocks))
-            return sparse.csc_array((entry, (row, column)), shape=(rows, start))
-        matrix = np.zeros((rows, start))
-        for row, column, entry in blocks:
-            matrix[row, column] = entry
-        return matrix
-
-    def _product(
-        self, lookups: list[tuple[sparse.csr_array, np.ndarray]], rows: int, room: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        row, column, entry, width = np.arange(rows), np.zeros(rows, int), np.ones(rows), 1
-        for table, choice in lookups:
-            if np.diff(table.indptr)[choice[row]].sum() > room:
-                raise _too_large(self.text, f"{limits.DESIGN_ENTRIES:,} entries")
-            picked = table[choice[row]].tocoo()
-            row, column = row[picked.row], column[picked.row] + width * picked.col.astype(int)
-            with np.errstate(all="ignore"):
-                entry = entry[picked.row] * picked.data
-            width *= table.shape[1]
-        return row, column, entry, width
-
-    def given(self, name: str, at: Mapping[str, object]) -> Any:
-        """Return the user's value for a column."""
-        alike = [key for key in at if str(key).strip("` ").casefold() == name.casefold()]
-        if name not in at and len(alike) != 1:
-            raise DataError(
-                f"The formula {quote(self.text)} needs a value for {quote(name)}. Add it to at= "
-                f"(--at on the command line), which has {listing(map(quote, at)) or 'nothing'}."
-            )
-        return at[name if name in at else alike[0]]
-
-    def covariate(
-        self, name: str, at: Mapping[str, object], shape: tuple[int, ...]
-    ) -> np.ndarray | Coded:
-        """Return the user's values for a column, broadcast and flattened."""
-        values = np.broadcast_to(np.asarray(self.given(name, at), object), shape).ravel()
-        if name in self.levels:
-            levels = self.levels[name]
-            return Coded(
-                np.array([find_level(levels, v, quote(name)) for v in values], int), levels
-            )
-        numbers = np.array([as_number(value) for value in values], float)
-        for value in values[~np.isfinite(numbers)]:
-            raise DataError(f"The value of {quote(name)} must be one number, not {quote(value)}.")
-        return numbers
 
 
 def _full_length(name: str, column: Any, rows: int) -> np.ndarray | Coded:
@@ -290,7 +275,7 @@ def _full_length(name: str, column: Any, rows: int) -> np.ndarray | Coded:
     array = content.codes if isinstance(content, Coded) else content
     if array.shape not in ((), (rows,)):
         raise DataError(f"Column {quote(name)} has shape {array.shape}, but there are {rows} rows.")
-    array = np.broadcast_to(array, rows)
+    array = array if array.ndim else np.full(rows, array)
     return Coded(array, content.levels) if isinstance(content, Coded) else array
 
 
@@ -302,12 +287,9 @@ def _width(factor: Factor) -> int:
     return options.get("df", 0) + len(options.get("knots", ())) + options.get("degree", 3) + 1
 
 
-def _too_large(text: str, limit: str) -> DataError:
+def _too_large(text: str, limit: str | None = None) -> DataError:
     return DataError(
-        f"The design for {quote(text)} would have more than {limit}. Use fewer terms, and check "
-        "that no measurement or identifier is being taken as a factor."
+        f"The design for {quote(text)} would have more than "
+        f"{limit or f'{limits.DESIGN_ENTRIES:,} entries'}. Use fewer terms, and check that no "
+        "measurement or identifier is being taken as a factor."
     )
-
-
-def _at_place(row: int) -> str:
-    return "the covariates given"

@@ -2,13 +2,20 @@
 
 import functools
 import itertools
+import re
 from typing import Any
 
 from symhoa import limits
 from symhoa.errors import SpecError
 
+# Bounds on formulaic's work, each about a second of it.
 MAX_PRODUCTS = 30_000
 MAX_COMPARISONS = 100_000
+# Copying a term in a sum costs about this fraction of multiplying two.
+_COPY_COST = 1 / 30
+# A term has at most this many nodes of the syntax tree to itself, on average.
+_NODES_PER_TERM = 4
+_PLAIN_SUM = re.compile(r"(1|f\d+)( \+ f\d+)*")
 
 Term = tuple[int, ...]  # positions of factors; the intercept is empty
 CodedTerm = tuple[tuple[int, bool], ...]  # each with whether it loses a column
@@ -16,6 +23,9 @@ CodedTerm = tuple[tuple[int, bool], ...]  # each with whether it loses a column
 
 def expand(text: str) -> tuple[Term, ...]:
     """Expand a right-hand side whose factors are called f0, f1, ... into formulaic's terms."""
+    if _PLAIN_SUM.fullmatch(text) and text.count("+") < limits.TERMS - 1:
+        # The commonest formula needs no algebra, and formulaic takes half a second to import.
+        return ((), *((int(index),) for index in dict.fromkeys(re.findall(r"f(\d+)", text))))
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
@@ -52,7 +62,7 @@ def _limit_products(tree: Any) -> None:
     nodes = [tree]
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))
-    if len(nodes) > 4 * limits.TERMS:
+    if len(nodes) > _NODES_PER_TERM * limits.TERMS:
         raise _too_many()
     sizes: dict[int, int] = {}
     work = 0
@@ -67,8 +77,7 @@ def _limit_products(tree: Any) -> None:
         elif symbol in ("*", ":"):
             products = parts[0] * parts[1]
         sizes[id(node)] = products + (0 if symbol in (":", "**", "^") else sum(parts))
-        # A sum copies its terms, at about a thirtieth of the cost of a product.
-        work += products + sum(parts) // 30
+        work += products + int(sum(parts) * _COPY_COST)
         if work > MAX_PRODUCTS:
             raise _too_many()
 

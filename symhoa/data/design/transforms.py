@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symhoa.data.design.factors import Node, is_string
-from symhoa.data.read.cells import tidy
+from symhoa.data.read.cells import as_text, fold, tidy
 from symhoa.data.read.frames import Coded
 from symhoa.errors import DataError, quote, suggest
 
@@ -22,7 +22,8 @@ class Evaluator:
     """Evaluates the expression of one factor.
 
     ``states`` keeps the means, knots and so on that transforms learn from the data, so that a
-    later evaluation at new covariates uses the same ones.
+    later evaluation at new covariates uses the same ones. If ``undefined`` is given, a row in
+    which some step is not finite is marked there, and raises no error.
     """
 
     label: str
@@ -30,9 +31,12 @@ class Evaluator:
     rows: int
     place: Callable[[int], str]
     states: dict[Node, dict[str, Any]]
+    undefined: np.ndarray | None = None
 
     def value(self, node: Node) -> np.ndarray | Coded:
         """Return levels, truth values or finite floats, with one row for each observation."""
+        if node.kind == "column" and node.value == "pi" and "pi" not in self.columns:
+            return np.full(self.rows, np.pi)
         if node.kind == "column":
             column = self.columns[node.value]
             self.require_finite(column if isinstance(column, np.ndarray) else _gaps(column))
@@ -74,6 +78,9 @@ class Evaluator:
         finite = np.isfinite(result)
         if finite.all():
             return
+        if self.undefined is not None:
+            self.undefined |= ~finite.reshape(self.rows, -1).all(axis=1)
+            return
         row = int(np.argwhere(~finite)[0, 0])
         given = " and ".join(f"{values[row]:g}" for values in inputs)
         raise DataError(
@@ -106,6 +113,11 @@ class Evaluator:
         if node not in self.states:
             self._require_spread(node.kind, options, x)
         state = self.states.setdefault(node, {})
+        raises = node.kind == "bs" and options.get("extrapolation", "raise") == "raise"
+        if raises and self.undefined is not None:
+            inside = (state["lower_bound"] <= x) & (x <= state["upper_bound"])
+            self.undefined |= ~inside
+            x = np.where(inside, x, state["lower_bound"])
         try:
             result = transforms.TRANSFORMS[node.kind](x, **options, _state=state)
         except ValueError as error:
@@ -137,6 +149,8 @@ def _plain(value: np.ndarray | Coded) -> np.ndarray:
 
 def as_number(value: Any) -> float | None:
     """Return a number, a truth value or the text of either as a float, and otherwise None."""
+    if isinstance(value, np.floating):
+        value = as_text(value)  # A float32 stands for the decimal that it prints as.
     if isinstance(value, str):
         value = tidy(value).lower()
         value = None if "_" in value else {"true": 1, "false": 0}.get(value, value)
@@ -155,4 +169,9 @@ def find_level(levels: Sequence[Any], value: Any, label: str) -> int:
         matches = [index for index, level in enumerate(levels) if as_number(level) == number]
         if len(matches) == 1:
             return matches[0]
+    # Spaces, and the two signs for micro, are easily typed another way. Case does count.
+    wanted = fold(text).replace(" ", "")
+    matches = [index for index, name in enumerate(names) if fold(name).replace(" ", "") == wanted]
+    if len(matches) == 1:
+        return matches[0]
     raise DataError(f"The data have no level {quote(value)} for {label}. {suggest(value, names)}")

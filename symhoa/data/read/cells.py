@@ -1,4 +1,4 @@
-"""What the text of a cell means: a number, a missing value or a word."""
+"""What the text of a cell means: a number, a bound, a missing value or a word."""
 
 import contextlib
 import math
@@ -19,6 +19,11 @@ MISSING = frozenset(
 MISSING_NUMBER = frozenset({"-", "--", "---", "—", "none", "missing", "null", "nan", "na"})
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|#+)")
 
+#: The ways to write the sign of a bound, as in <5. The longer ones come first.
+SIGNS = dict.fromkeys(("<=", "=<", "≤", "≦", "⩽"), "<=") | {"<": "<", "＜": "<"}
+SIGNS |= dict.fromkeys((">=", "=>", "≥", "≧", "⩾"), ">=") | {">": ">", "＞": ">"}
+
+_SIGN = re.compile("|".join(SIGNS))
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'", "\u200b": None, "\ufeff": None})
 
@@ -57,7 +62,8 @@ def as_text(cell: object, decimal: str | None = None) -> str:
     if isinstance(cell, bytes):
         return cell.decode(errors="replace")
     if isinstance(cell, float | np.floating):
-        text = "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+        # Through str, a float32 gives the decimal that it stands for: 0.2, not 0.200000003.
+        text = "" if math.isnan(cell) else repr(float(str(cell))).removesuffix(".0")
         return text.replace(".", decimal or ".")
     absent = cell is None or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
     return "" if absent else str(cell)
@@ -72,6 +78,24 @@ def tidy(cell: str) -> str:
         c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell
     )
     return "".join(plain).translate(_PLAIN).strip()
+
+
+def fold(name: str) -> str:
+    """Give one spelling to text that differs in spacing or in Unicode form, as µ and μ do."""
+    return " ".join(unicodedata.normalize("NFKC", name).split())
+
+
+def split_bound(cell: str) -> tuple[str, str]:
+    """Split a cell such as ``≤ 5`` into "<=" and "5". Any other cell comes with no sign."""
+    text = tidy(cell)
+    if (sign := _SIGN.match(text)) and possible_marks(number := text[sign.end() :]):
+        return SIGNS[sign[0]], number.strip()
+    return "", cell
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a bound."""
+    return bool(possible_marks(split_bound(cell)[1]))
 
 
 def is_missing(cell: str) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symhoa.data.read import cells as text
-from symhoa.data.read.frames import Coded
+from symhoa.data.read import words
+from symhoa.data.read.frames import Coded, widen
 from symhoa.errors import DataError, listing, quote
 
 if TYPE_CHECKING:
@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FLAGS = _TRUTH | {"yes": 1.0, "no": 0.0, "t": 1.0, "f": 0.0, "y": 1.0, "n": 0.0}
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d(\.\d+)?)?")
-_AMOUNT = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d.,' ]*[%$€£¥]?\)?")
-_DECIMAL_OPTION = "decimal='.' or decimal=',' (--decimal on the command line)"
 # Past this, distinct whole numbers can be the same float.
 _EXACT = 2.0**53
+# A last value is suspected of being a total if it is the sum of at least this many, this closely.
+_TOTAL_PARTS = 4
+_TOTAL_TOLERANCE = 1e-9
+_AS_FACTOR = " If the column is a factor, put it inside C()."
 
 
 @dataclass
@@ -38,19 +39,25 @@ class Column:
 
     def numbers(self) -> np.ndarray:
         """Return floats, with NaN for missing values."""
-        if isinstance(self.content, np.ndarray) and self.content.dtype.kind in "fiub":
-            return self.content.astype(float, copy=False)
+        if isinstance(self.content, np.ndarray) and self._kind in "fiub":
+            return widen(self.content)
+        return self._numbers(self._cells())
+
+    def numbers_or_bounds(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return floats, and the sign before each if there are cells such as <5."""
+        if self._kind in "fiub":
+            return self.numbers(), None
         cells = self._cells()
-        values, strays = self._read(cells, _TRUTH)
-        if strays:
-            raise self._stray(cells, strays)
-        self._note_total(values)
-        return self._shaped(values)
+        joined = "".join(cells)
+        if not any(sign[-1] in joined for sign in text.SIGNS):
+            return self._numbers(cells), None
+        signs, numbers = zip(*map(text.split_bound, cells))
+        return self._numbers(list(numbers)), self._shaped(np.array(signs)) if any(signs) else None
 
     def flags(self) -> np.ndarray:
         """Return 0 and 1, with NaN for missing values."""
         strays: Sequence[int] = []
-        if isinstance(self.content, np.ndarray) and self.content.dtype.kind in "fiub":
+        if self._kind in "fiub":
             values, cells = self.numbers(), None
         else:
             cells = self._cells()
@@ -61,7 +68,8 @@ class Column:
             cell = text.as_text(values.flat[index]) if cells is None else cells[index]
             raise DataError(
                 f"{self._has(cell, index)}, which is neither true nor false. "
-                "Write 1 and 0, true and false, or yes and no."
+                "Write 1 and 0, true and false, or yes and no; or for censoring give a condition, "
+                "such as status == 2."
             )
         return values if cells is None else self._shaped(values)
 
@@ -70,7 +78,7 @@ class Column:
         content = self.content
         if isinstance(content, Coded):
             return _categorical(content.codes, [_level(level) for level in content.levels])
-        if isinstance(content, np.ndarray) and content.dtype.kind in "fiub":
+        if isinstance(content, np.ndarray) and self._kind in "fiub":
             numbers = self.numbers()
             if not factor or content.dtype.kind == "f" or content.ndim != 1:
                 return numbers
@@ -78,6 +86,18 @@ class Column:
                 return numbers
         cells = self._cells()
         return self._as_factor(cells) if factor else self._as_either(cells)
+
+    @property
+    def _kind(self) -> str:
+        """NumPy's letter for the type of the content."""
+        return self.content.dtype.kind if isinstance(self.content, np.ndarray) else "O"
+
+    def _numbers(self, cells: list[str]) -> np.ndarray:
+        values, strays = self._read(cells, _TRUTH)
+        if strays:
+            raise self._stray(cells, strays)
+        self._note_total(values)
+        return self._shaped(values)
 
     def _as_factor(self, cells: list[str]) -> np.ndarray | pd.Categorical:
         try:
@@ -101,11 +121,19 @@ class Column:
                 "Convert it to numbers if it is a quantity."
             )
             return self._levels(cells)
-        words = {cells[index] for index in strays}
-        dressed = {word for word in words if _is_quantity(word)}
-        quantities = np.count_nonzero(~np.isnan(values)) + sum(cells[i] in dressed for i in strays)
-        if quantities >= sum(cells[index] not in dressed for index in strays):
-            raise self._stray(cells, strays, " If the column is a factor, put it inside C().")
+        found = {cells[index] for index in strays}
+        quantities = found if self._kind in "mM" else set(filter(words.is_quantity, found))
+        numbers = np.count_nonzero(~np.isnan(values))
+        dressed = [index for index in strays if cells[index] in quantities]
+        if numbers + len(dressed) >= len(strays) - len(dressed):
+            raise self._stray(cells, strays, _AS_FACTOR)
+        times = all(words.TIME_OR_LEVEL.fullmatch(w.strip()[: words.LONGEST]) for w in found)
+        if times or (numbers and all(map(text.is_value, found))):
+            otherwise = ", and otherwise convert it to numbers" if times else ""
+            self.note(
+                f"{self._has(cells[strays[0]], strays[0])}, and is taken as a factor. Put it "
+                f"inside C() if it is one{otherwise}."
+            )
         return self._levels(cells)
 
     def _digits_as_text(self) -> bool:
@@ -129,30 +157,30 @@ class Column:
         return values.reshape(content.shape) if isinstance(content, np.ndarray) else values
 
     def _read(
-        self, cells: list[str], words: dict[str, float], mixed: bool = False
+        self, cells: list[str], meanings: dict[str, float], mixed: bool = False
     ) -> tuple[np.ndarray, list[int]]:
-        """Read numbers, and also ``words`` if they are all there is or ``mixed`` is set."""
+        """Read numbers, and the words in ``meanings`` if there are only those, or if ``mixed``."""
         try:
             values, strays = text.read_numbers(cells, text.choose_mark(cells, self.style))
         except text.AmbiguousNumber as doubt:
             cell = doubt.args[0]
             raise DataError(
                 f"{self._has(cell, cells.index(cell))}, whose mark may be decimal or may group "
-                f"thousands. Name the decimal mark with {_DECIMAL_OPTION}."
+                f"thousands. Name the decimal mark with {words.DECIMAL_OPTION}."
             ) from None
         if strays and (mixed or np.isnan(values).all()):
-            meanings = [words.get(cells[index].strip().lower()) for index in strays]
-            if mixed or None not in meanings:
-                values[strays] = np.array(meanings, dtype=float)
-                strays = [index for index, meaning in zip(strays, meanings) if meaning is None]
+            meant = [meanings.get(cells[index].strip().lower()) for index in strays]
+            if mixed or None not in meant:
+                values[strays] = np.array(meant, dtype=float)
+                strays = [index for index, meaning in zip(strays, meant) if meaning is None]
         return values, strays
 
     def _levels(self, cells: list[str]) -> pd.Categorical:
         spelled = {cell: _level(cell) for cell in set(cells)}
         levels = sorted(set(spelled.values()) - text.MISSING)
-        if broken := [cell for cell in spelled if text.SPREADSHEET_ERROR.fullmatch(cell.strip())]:
+        if broken := list(filter(_is_broken, spelled)):
             raise self._stray(cells, [min(map(cells.index, broken))])
-        if all(level.isdecimal() and len(level) < 100 for level in levels):
+        if all(level.isdecimal() and len(level) < words.LONGEST for level in levels):
             levels.sort(key=int)
         self._note_spellings(set(spelled.values()), levels)
         position = {level: code for code, level in enumerate(levels)}
@@ -171,10 +199,10 @@ class Column:
 
     def _note_total(self, values: np.ndarray) -> None:
         """Point out an unlabelled total; it can be chance, so it is no error."""
-        if not isinstance(self.content, list) or np.count_nonzero(values[:-1] > 0) < 4:
+        if not isinstance(self.content, list) or np.count_nonzero(values[:-1] > 0) < _TOTAL_PARTS:
             return
         with np.errstate(all="ignore"):
-            close = abs(np.nansum(values[:-1]) / values[-1] - 1) < 1e-9
+            close = abs(np.nansum(values[:-1]) / values[-1] - 1) < _TOTAL_TOLERANCE
         if close:
             self.note(
                 f"In column {quote(self.name)}, {self.place(len(values) - 1)} is the sum of the "
@@ -189,27 +217,15 @@ class Column:
         return f"Column {quote(self.name)} has {quote(cell.strip())} in {where}"
 
     def _stray(self, cells: list[str], strays: list[int], hint: str = "") -> DataError:
-        cell = text.tidy(cells[strays[0]])
-        if text.possible_marks(cell):
-            fault = "but the column's decimal mark is the other one"
-            remedy = f"Use one mark throughout, or name it with {_DECIMAL_OPTION}."
-        elif _DATE.fullmatch(cell):
-            fault = "which is a date or a time"
-            remedy = "Convert it to a number, such as the days since a start."
-        elif cell.startswith("="):
-            fault = "a formula with no saved result"
-            remedy = "Open the file in a spreadsheet program and save it again."
-        else:
-            fault = "which is not a number"
-            remedy = "Write a plain number there, or leave the cell empty if it is missing."
+        fault, remedy = words.explain(cells[strays[0]], duration=self._kind == "m")
         more = f" ({len(strays)} such cells in all)" if len(strays) > 1 else ""
         return DataError(f"{self._has(cells[strays[0]], strays[0])}, {fault}{more}. {remedy}{hint}")
 
 
-def _is_quantity(cell: str) -> bool:
-    """Whether a word is a date, a percentage, a price or a formula, and so hardly a level."""
-    cell = text.tidy(cell)
-    return bool(_DATE.fullmatch(cell) or _AMOUNT.fullmatch(cell) or re.match(r"=.", cell))
+def _is_broken(cell: str) -> bool:
+    """Whether a cell is a spreadsheet's error, or a formula in place of its result."""
+    cell = cell.strip()[: words.LONGEST]
+    return bool(text.SPREADSHEET_ERROR.fullmatch(cell) or words.FORMULA.fullmatch(cell))
 
 
 def _level(value: Any) -> Any:

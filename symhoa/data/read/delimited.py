@@ -1,8 +1,8 @@
-"""Reading CSV and its relatives."""
+"""Reading CSV and its relatives, with a check on every line."""
 
 import csv
 from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from itertools import islice
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class _Parser:
             names = ["", *names]
             self.notes.append(f"Took the first field of each line{self.where} as a row name.")
         width = max(index for index, name in enumerate(names) if name.strip()) + 1
-        cells, numbers = self._plain_body(start, width) or self._body(start, width, len(names))
+        cells, numbers = self._body(start, width, len(names))
         columns = [cells[index::width] for index in range(width)]
         self._note_gaps(columns, numbers)
         marks = certain_marks(cell for row in body for cell in row.cells)
@@ -79,19 +79,6 @@ class _Parser:
         if self.delimiter == "," and all(cell.isdigit() for cell in last):
             return counted and (quoted or stated)
         return counted or quoted or not any(map(possible_marks, first))
-
-    def _plain_body(self, start: int, width: int) -> tuple[list[str], Sequence[int]] | None:
-        """Split the whole body at once, if it has no quotes, comments, gaps or ragged lines."""
-        lines, delimiter = self.lines[start:], self.delimiter
-        joined = delimiter.join(lines)
-        if delimiter == " " or '"' in joined or "#" in joined:
-            return None
-        if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
-            return None
-        cells = joined.split(delimiter)
-        if not all(map(str.strip, cells[::width])):
-            return None
-        return cells, range(start + 1, len(self.lines) + 1)
 
     def _body(self, start: int, width: int, full: int) -> tuple[list[str], list[int]]:
         """Return the cells, row after row, and each row's line. One flat list is the fastest."""

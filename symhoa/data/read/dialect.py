@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from symhoa.data.read.cells import possible_marks
+from symhoa.data.read.cells import is_value, split_bound
 from symhoa.errors import DataError, quote
 from symhoa.files import detect_encoding
 
@@ -125,7 +125,7 @@ def _evenness(sample: list[str], delimiter: str) -> float:
 def _is_spaced(rows: list[list[str]]) -> bool:
     """Whether the spaces part fields, rather than words or a delimiter and its field."""
     fields = (
-        any(map(possible_marks, row)) and not any(cell.endswith((",", ";", "|")) for cell in row)
+        any(map(is_value, row)) and not any(cell.endswith((",", ";", "|")) for cell in row)
         for row in rows
     )
     return 2 * sum(fields) >= len(rows)
@@ -133,10 +133,10 @@ def _is_spaced(rows: list[list[str]]) -> bool:
 
 def _is_one_column(sample: list[str], decimal: str | None, name: str) -> bool:
     """Whether the lines are single numbers, even if they hold commas or spaces."""
-    numbers = [line.strip() for line in sample if possible_marks(line)]
+    numbers = [split_bound(line)[1].strip() for line in sample if is_value(line)]
     if 2 * len(numbers) < len(sample):
         return False
-    first = next(index for index, line in enumerate(sample) if possible_marks(line))
+    first = next(index for index, line in enumerate(sample) if is_value(line))
     header = re.sub(r'"[^"]*"', "", sample[first - 1]).strip() if first else ""
     if any(mark in header and any(mark in number for number in numbers) for mark in ", "):
         return False

@@ -1,11 +1,12 @@
 """Columns out of frames, mappings and arrays, without importing pandas or Polars."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from symhoa.errors import DataError
+from symhoa.errors import DataError, quote
 
 
 class Coded(NamedTuple):
@@ -13,6 +14,49 @@ class Coded(NamedTuple):
 
     codes: np.ndarray
     levels: list[Any]
+
+
+class Alignment:
+    """Pairs the rows of pandas Series by their index, in the order of the first that is used."""
+
+    def __init__(self, columns: Sequence[Any]) -> None:
+        self._columns = columns
+        self._first: tuple[str, Any] | None = None
+
+    def apply(self, name: str, column: Any, note: Callable[[str], None]) -> Any:
+        """Return a column with its rows in that order, or refuse one that cannot be paired."""
+        if not _is_series(column):
+            return column
+        first, index = self._first = self._first or (name, column.index)
+        if column.index.equals(index):
+            return column
+        unique = len(column) == len(index) and index.is_unique and column.index.is_unique
+        order = column.index.get_indexer(index) if unique else np.array([-1])
+        # A plain list among the columns could be in either order.
+        if (order < 0).any() or not all(_is_series(c) or np.isscalar(c) for c in self._columns):
+            raise DataError(
+                f"The index of {quote(name)} differs from that of {quote(first)}, so it is unclear "
+                "which rows go together. Put the columns in one data frame, or pair them by "
+                "position with .to_numpy()."
+            )
+        note(f"The rows of {quote(name)} were paired with those of {quote(first)} by their index.")
+        return column.iloc[order]
+
+
+def widen(array: np.ndarray) -> np.ndarray:
+    """Return numbers as float64. A float32 such as 0.2 becomes 0.2, and not 0.200000003."""
+    wide = array.astype(float, copy=False)
+    if array.dtype.kind != "f" or array.itemsize >= wide.itemsize:
+        return wide
+    # Every decimal of this many digits survives the narrow type, and most with one more do.
+    sure = np.finfo(array.dtype).precision
+    with np.errstate(all="ignore"):
+        leading, fractional, result = np.floor(np.log10(abs(wide))), wide != np.rint(wide), wide
+        for digits in (sure + 1, sure):
+            scale = 10.0 ** (digits - 1 - leading)
+            decimal = np.rint(wide * scale) / scale
+            result = np.where(fractional & (decimal.astype(array.dtype) == array), decimal, result)
+    return result
 
 
 def split_columns(source: Any) -> tuple[list[str] | None, list[Any]]:
@@ -55,6 +99,10 @@ def unwrap(column: Any) -> np.ndarray | Coded:
     return _plain_array(column)
 
 
+def _is_series(value: object) -> bool:
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
+
+
 def _is_polars(value: object) -> bool:
     return type(value).__module__.startswith("polars")
 
@@ -62,7 +110,7 @@ def _is_polars(value: object) -> bool:
 def _plain_array(column: Any) -> np.ndarray:
     if hasattr(column, "filled") and np.ma.is_masked(column):
         if column.dtype.kind in "fiu":
-            return np.asarray(column.astype(float).filled(np.nan))
+            return np.where(column.mask, np.nan, widen(column.data))
         return np.where(column.mask, np.array(None), column.data.astype(object))
     try:
         array = np.asarray(column)
@@ -75,11 +123,13 @@ def _plain_array(column: Any) -> np.ndarray:
 def _from_pandas(column: Any) -> np.ndarray | Coded:
     if column.dtype.name == "category":
         values = getattr(column, "array", column)
-        return Coded(values.codes, values.categories.tolist())
+        levels = values.categories
+        levels = widen(levels.to_numpy()) if levels.dtype == np.float32 else levels
+        return Coded(values.codes, levels.tolist())
     if isinstance(column.dtype, np.dtype):
         return np.asarray(column)
     if column.dtype.kind == "f":
-        return column.to_numpy(dtype=float, na_value=np.nan)
+        return column.to_numpy(dtype=getattr(column.dtype, "numpy_dtype", float), na_value=np.nan)
     # Nullable integers go through objects when they have gaps, as floats would merge long codes.
     return column.to_numpy(dtype=object) if column.isna().any() else np.asarray(column.to_numpy())
 

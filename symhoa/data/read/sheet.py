@@ -4,11 +4,16 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from symhoa.data.read.cells import SPREADSHEET_ERROR, Style, is_missing, possible_marks
+import numpy as np
+
+from symhoa.data.read.cells import SPREADSHEET_ERROR, Style, is_missing, is_value, possible_marks
+from symhoa.data.read.words import LONGEST
 from symhoa.errors import DataError, quote
 
 # The layout is judged from this many rows at the top.
 SAMPLE = 200
+# A summary, such as a total and a mean, is looked for in this many rows at the bottom.
+FOOT = 4
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|totale|sum|summe|gesamt|somme|suma):?", re.I)
 _SUMMARY = re.compile(r"(mean|average|avg|median|sd|std\.? ?dev\.?|stdev|mittelwert):?", re.I)
@@ -26,8 +31,8 @@ class Grid(NamedTuple):
     """The table in a file, as text."""
 
     names: list[str] | None  # None for a bare column
-    columns: list[list[str]]
-    lines: Sequence[int]
+    columns: Sequence[list[str]]
+    lines: Sequence[int] | np.ndarray
     where: str  # follows a line number in messages: " of data.csv"
     unit: str  # "line" or "row"
     style: Style
@@ -92,8 +97,9 @@ def _is_numeric(cells: list[str]) -> bool:
 
 
 def _is_spoilt(cell: str) -> bool:
-    """Whether a cell is a damaged value, which must not vanish by being taken for a name."""
-    return bool(SPREADSHEET_ERROR.fullmatch(cell) or _SPOILT_NUMBER.fullmatch(cell[:100]))
+    """Whether a cell is a bound or a damaged value, which must not be taken for a name."""
+    spoilt = SPREADSHEET_ERROR.fullmatch(cell) or _SPOILT_NUMBER.fullmatch(cell[:LONGEST])
+    return bool(spoilt) or is_value(cell)
 
 
 def _merit(rows: Sequence[Row], index: int, used: set[int]) -> tuple[int, bool, bool, int]:
@@ -115,15 +121,19 @@ def drop_rule(grid: Grid) -> Grid:
     return grid._replace(columns=columns, lines=grid.lines[1:], notes=[*grid.notes, note])
 
 
-def refuse_totals(grid: Grid) -> None:
-    """Stop at a labelled summary under the data, which would pass for an observation."""
+def refuse_totals(grid: Grid, foot: Sequence[Sequence[str]]) -> None:
+    """Stop at a labelled summary under the data, which would pass for an observation.
+
+    ``foot`` has the last cells of each column.
+    """
     count = len(grid.lines)
-    for column in grid.columns:
-        for index in range(max(count - 4, 1), count):
-            label = column[index].strip()
+    for position, cells in enumerate(foot):
+        for index in range(max(count - FOOT, 1), count):
+            cell = cells[index - count]
+            label = cell.strip()
             # "average" is also a rating, and "total" a kind of operation, but those recur.
             known = _TOTAL.fullmatch(label) or _SUMMARY.fullmatch(label)
-            if known and column.count(column[index]) == 1:
+            if known and grid.columns[position].count(cell) == 1:
                 raise DataError(
                     f"{grid.unit.capitalize()} {grid.lines[index]}{grid.where} is labelled "
                     f"{quote(label)}, so it looks like a summary of the rows above. Delete it, "

@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symhoa.data.read.cells import Style, as_text
+from symhoa.data.read.cells import Style, as_text, fold
 from symhoa.data.read.column import Column
-from symhoa.data.read.delimited import read_delimited
-from symhoa.data.read.dialect import decode
-from symhoa.data.read.frames import Coded, split_columns, unwrap
-from symhoa.data.read.sheet import Grid, drop_rule, refuse_totals
+from symhoa.data.read.frames import Alignment, Coded, split_columns, unwrap
+from symhoa.data.read.large import LateColumns
+from symhoa.data.read.sheet import Grid
+from symhoa.data.read.source import is_file, read_grid
 from symhoa.errors import DataError, listing, quote, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"PAR1\x15": "a Parquet file",
-    b"%PDF": "a PDF document",
-}
 
 
 class Table:
@@ -56,9 +46,10 @@ class Table:
         trimmed = ["value"] if names is None else [name.strip() for name in names]
         self.names = tuple(filter(None, trimmed))
         self.notes = tuple(dict.fromkeys(grid.notes)) if grid else ()
-        self._columns = [column for name, column in zip(trimmed, columns) if name]
-        self._style, self._grid = style, grid
         self.used: set[str] = set()
+        self._positions = [position for position, name in enumerate(trimmed) if name]
+        self._columns, self._style, self._grid = columns, style, grid
+        self._alignment = Alignment(() if grid else columns)
 
     def __repr__(self) -> str:
         return f"<Table with columns {listing(self.names)}>"
@@ -96,6 +87,17 @@ class Table:
         """
         return self._column(name).numbers()
 
+    def numbers_or_bounds(self, name: str) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return a column that may have cells such as ``<5``: its numbers, and their signs.
+
+        Each sign is "<", "<=", ">", ">=" or "". If no cell has one, the signs are None.
+        """
+        return self._column(name).numbers_or_bounds()
+
+    def flags_beside(self, name: str, flags: Any) -> np.ndarray:
+        """Read an array or a Series as `flags` would if it were the column ``name``."""
+        return Column(name, self._unwrap(name, flags), self._style, self.place, self.note).flags()
+
     def flags(self, name: str) -> np.ndarray:
         """Return a column of 1/0, true/false or yes/no as 1.0, 0.0 and NaN.
 
@@ -126,18 +128,35 @@ class Table:
     def place(self, row: int) -> str:
         """Say where the user will find the row at position ``row``, counted from 0."""
         grid = self._grid
-        return f"{grid.unit} {grid.lines[row]}{grid.where}" if grid else f"row {row + 1}"
+        if grid and row < len(grid.lines):
+            return f"{grid.unit} {grid.lines[row]}{grid.where}"
+        return f"row {row + 1}"
+
+    def note(self, note: str) -> None:
+        """Add to `notes`, unless it is there."""
+        if note not in self.notes:
+            self.notes += (note,)
+
+    def preload(self, names: Iterable[Any]) -> None:
+        """Parse in one pass the columns of a large file that are among ``names``."""
+        if isinstance(self._columns, LateColumns):
+            wanted = {_fold(name) for name in names if isinstance(name, str)}
+            pairs = zip(self.names, self._positions)
+            self._columns.load(position for name, position in pairs if _fold(name) in wanted)
 
     def to_plain(self, names: Iterable[str] | None = None) -> dict[str, Any]:
         """Return some columns, by default all, as built-in types and NumPy arrays alone."""
         wanted = set(self.names if names is None else map(self.find, names))
-        grid, style = self._grid, self._style
+        grid, style, columns = self._grid, self._style, []
+        self.preload(wanted)
+        for name, position in zip(self.names, self._positions):
+            if name in wanted:
+                # A Series that cannot be paired with the others could never be used with them.
+                with suppress(DataError):
+                    column = self._columns[position]
+                    columns.append((name, column if grid else _plain(self._unwrap(name, column))))
         return {
-            "columns": [
-                (name, column if grid else _plain_column(unwrap(column)))
-                for name, column in zip(self.names, self._columns)
-                if name in wanted
-            ],
+            "columns": columns,
             "anonymous": self.anonymous,
             "notes": list(self.notes),
             "style": (style.decimal, style.delimiter, sorted(style.marks)),
@@ -160,9 +179,12 @@ class Table:
         if found is None:
             raise DataError(f"The data have no column {quote(name)}. {self._advice(name)}")
         self.used.add(found)
-        content = self._columns[self.names.index(found)]
-        content = content if self._grid else unwrap(content)
-        return Column(found, content, self._style, self.place, self._note)
+        content = self._columns[self._positions[self.names.index(found)]]
+        content = content if self._grid else self._unwrap(found, content)
+        return Column(found, content, self._style, self.place, self.note)
+
+    def _unwrap(self, name: str, column: Any) -> np.ndarray | Coded:
+        return unwrap(self._alignment.apply(name, column, self.note))
 
     def _advice(self, name: str) -> str:
         if self.anonymous:
@@ -176,10 +198,6 @@ class Table:
                 "(--delimiter on the command line)."
             )
         return advice
-
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes += (note,)
 
 
 def read_table(
@@ -223,69 +241,35 @@ def read_table(
     >>> import io
     >>> read_table(io.StringIO("Dose;Time\\n1;0,31\\n2;0,45")).numbers("time")
     array([0.31, 0.45])
+
+    Only the user knows whether 1.250 is a little over one or over a thousand:
+
+    >>> import symhoa
+    >>> table = read_table(io.StringIO("unit;hours\\na;1.250\\nb;2.750"), decimal=",")
+    >>> round(symhoa.fit("normal", table, columns={"y": "hours"}).estimates["mu"])
+    2000
     """
     if isinstance(source, Table):
         return source
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {quote(decimal)}.")
-    if not isinstance(source, str | os.PathLike) and not _is_open_file(source):
+    if not is_file(source):
         return Table(*split_columns(source), Style(decimal))
-    content, name = _content(source)
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        from symhoa.data.read.workbook import read_workbook
-
-        grid = read_workbook(content, name, sheet, decimal)
-    elif sheet is not None:
-        raise DataError(f"There are no sheets in {name}. Leave out sheet= (--sheet).")
-    else:
-        text, notes = (content, []) if isinstance(content, str) else decode(content, encoding, name)
-        grid = read_delimited(text, name, delimiter, decimal)
-        grid.notes[:0] = notes
-    grid = drop_rule(grid)
-    if not grid.lines:
-        header = listing(quote(name.strip()) for name in grid.names or ())
-        raise DataError(f"There are no data in {name} below the header ({header}).")
-    refuse_totals(grid)
+    grid = read_grid(source, delimiter, decimal, encoding, sheet)
     return Table(grid.names, grid.columns, grid.style, grid)
 
 
-def _content(source: Any) -> tuple[bytes | str, str]:
-    """Return all that a file holds, and what to call it."""
-    if isinstance(source, str) and source == "-":
-        name, read = "standard input", getattr(sys.stdin, "buffer", sys.stdin).read
-    elif isinstance(source, str | os.PathLike):
-        name, read = os.fsdecode(source), Path(os.path.expanduser(source)).read_bytes
-    else:
-        label, read = getattr(source, "name", None), source.read
-        name = label if isinstance(label, str) else "the file"
-    try:
-        content = read()
-    except UnicodeError as error:
-        raise DataError(f"Cannot decode {name}: {error}. Give its path instead.") from None
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise DataError(f"Cannot read {quote(name, 200)}: {cause}. Check the path.") from None
-    for mark, kind in _FOREIGN.items():
-        if isinstance(content, bytes) and content.startswith(mark):
-            raise DataError(f"Cannot read {name}, which is {kind}. Save it as CSV or xlsx.")
-    return content, os.path.basename(name)
-
-
-def _plain_column(column: np.ndarray | Coded) -> Any:
+def _plain(column: np.ndarray | Coded) -> Any:
     if isinstance(column, Coded):
         return {"codes": np.asarray(column.codes), "levels": list(map(_plain_cell, column.levels))}
     return np.frompyfunc(_plain_cell, 1, 1)(column) if column.dtype == object else column
 
 
 def _plain_cell(cell: Any) -> Any:
-    cell = cell.item() if isinstance(cell, np.number | np.bool_) else cell
+    if isinstance(cell, np.generic) and cell.dtype.kind in "fiub":
+        cell = float(str(cell)) if cell.dtype.kind == "f" else cell.item()
     return cell if type(cell) in (str, int, float, bool) else as_text(cell) or None
 
 
 def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
-
-
-def _is_open_file(source: Any) -> bool:
-    # A frame with a column called "read" has that attribute too, but it cannot be called.
-    return callable(getattr(source, "read", None))
+    return fold(str(name)).casefold()

@@ -1,18 +1,24 @@
 """Reading a sheet of an Excel workbook."""
 
+import bisect
 import contextlib
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from symhoa import limits
-from symhoa.data.read.cells import Style, as_text, possible_marks
+from symhoa.data.read.cells import Style, as_text, is_value
 from symhoa.data.read.sheet import SAMPLE, Grid, Row, find_header, is_blank
 from symhoa.errors import DataError, SymhoaError, listing, quote, require, suggest
 
 _OPTION = "sheet= (--sheet on the command line)"
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+
+#: The first column, first row, last column and last row of a merged cell, counted from 1.
+Merge = tuple[int, int, int, int]
 
 
 def read_workbook(raw: bytes, name: str, sheet: str | int | None, decimal: str | None) -> Grid:
@@ -20,7 +26,7 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None, decimal: str |
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
-            title, rows, notes = _load(raw, name, sheet, decimal)
+            title, rows, merges, notes = _load(raw, name, sheet, decimal)
     except SymhoaError:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the zip and XML readers.
@@ -29,8 +35,15 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None, decimal: str |
             "Save it again as xlsx or CSV."
         ) from error
     where = f" of sheet {quote(title)} in {name}"
+    # Above the data, a cell that is merged across columns is a title, and must stay one cell.
+    _fill(rows, [(left, top, left, bottom) for left, top, _, bottom in merges], 0)
     header, skipped = find_header(rows[:SAMPLE], "row", where)
     body = rows if header is None else rows[header + 1 :]
+    if line := _fill(body, merges, len(rows[header or 0].cells)):
+        skipped.append(
+            f"The merged cells{where}, from row {line} on, give their value to each row and "
+            "column that they span. Unmerge any that is a single measurement."
+        )
     top = rows[header or 0].cells
     used = [index for index, cell in enumerate(top) if cell.strip()]
     names = None if header is None else [top[index] for index in used]
@@ -42,9 +55,43 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None, decimal: str |
     return Grid(names, columns, lines, where, "row", Style(decimal), notes + skipped)
 
 
+def _fill(rows: list[Row], merges: list[Merge], width: int) -> int | None:
+    """Copy each merged cell's value over its range, and return the first row that takes a copy.
+
+    A row with no cell of its own is not among ``rows``, so no observation is doubled.
+    """
+    lines, copied = [row.line for row in rows], []
+    for left, top, right, bottom in merges:
+        spanned = rows[bisect.bisect_left(lines, top) : bisect.bisect_right(lines, bottom)]
+        if not spanned or spanned[0].line != top or is_blank(spanned[0].cells[left - 1 : left]):
+            continue
+        value, beside = (
+            spanned[0].cells[left - 1],
+            spanned[0].cells[: left - 1] + spanned[0].cells[right:],
+        )
+        # Words across several columns, and anything alone in its row, are a remark or a heading.
+        across = is_value(value) and not is_blank(beside)
+        values = [value] * (max(min(right, width) - left + 1, 1) if across else 1)
+        for row in spanned:
+            row.cells.extend([""] * (left - 1 - len(row.cells)))
+            row.cells[left - 1 : left - 1 + len(values)] = values
+        if len(spanned) * len(values) > 1:
+            copied.append(top)
+    return min(copied, default=None)
+
+
+def _merges(raw: bytes, page: Any) -> list[Merge]:
+    """Find the merged cells, which openpyxl's streaming reader passes over, in the sheet's XML."""
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        ranges = _MERGED.findall(archive.read(page._worksheet_path))
+    return [range_boundaries(cells.decode()) for cells in ranges]
+
+
 def _load(
     raw: bytes, name: str, sheet: str | int | None, decimal: str | None
-) -> tuple[str, list[Row], list[str]]:
+) -> tuple[str, list[Row], list[Merge], list[str]]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
             raise DataError(f"The workbook {name} is too large to read. Save the sheet as CSV.")
@@ -56,16 +103,17 @@ def _load(
             if rows := _rows(raw, book[title], decimal, name):
                 filled[title] = rows
             # A sheet with no numbers is a cover, unless no other has any.
-            if len(rows) > 1 and any(any(map(possible_marks, row.cells)) for row in rows[:SAMPLE]):
+            if len(rows) > 1 and any(any(map(is_value, row.cells)) for row in rows[:SAMPLE]):
                 break
         else:
             if not filled:
                 raise DataError(f"There is nothing in {name}, or in the sheet given as {_OPTION}.")
             title, rows = next(iter(filled.items()))
+        merges = _merges(raw, book[title])
     unread = shown[shown.index(title) + 1 :] if sheet is None else []
     others = [quote(other) for other in dict.fromkeys([*filled, *unread]) if other != title]
     note = f"Read sheet {quote(title)} of {name}. To read {listing(others)}, use {_OPTION}."
-    return title, rows, [note] if others else []
+    return title, rows, merges, [note] if others else []
 
 
 def _open(raw: bytes, results: bool) -> contextlib.closing[Any]:
@@ -111,5 +159,8 @@ def _rows(raw: bytes, page: Any, decimal: str | None, name: str) -> list[Row]:
         with _open(raw, results=False) as book:
             for line, cells in _cells(book[page.title], name):
                 for index in vacant.get(line, ()):
-                    rows[line][index] = as_text(cells[index].value)
+                    formula = cells[index].value
+                    if not isinstance(formula, str | None):  # An array formula is an object.
+                        formula = getattr(formula, "text", None) or "=TABLE()"
+                    rows[line][index] = as_text(formula)
     return [Row(line, cells) for line, cells in rows.items() if not is_blank(cells)]
