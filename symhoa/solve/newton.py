@@ -1,4 +1,8 @@
-"""The one solver: safeguarded Newton iterations on a batch, with or without a constraint."""
+"""The one solver: safeguarded Newton iterations on a batch, with or without a constraint.
+
+Progress is measured by the *decrement*, the squared length of the Newton step in standard errors.
+It is twice the gain that the step promises, and does not depend on the units.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -8,18 +12,16 @@ import numpy as np
 from symhoa.data.samples import Array, taken
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.parameters.functions import Constraint
+from symhoa.solve import strides
+from symhoa.solve import tolerances as tol
 from symhoa.solve.solution import Outcome, Solution
-from symhoa.solve.step import constrained_step, free_step, restored
+from symhoa.solve.step import Position, Step, constrained_step, free_step, restored
+from symhoa.solve.tolerances import TOLERANCE as TOLERANCE
 
 #: Given points and their numbers in the batch: the value, the score and the flat information.
 Objective = Callable[[Array, Array], Sequence[Array]]
-
-#: The squared distance from the maximum, in standard errors, that counts as none.
-TOLERANCE = 1e-17
-#: A search that takes more passes than this may be in a curved valley.
-_ORDINARY_PASSES = 8
-#: On a log or logit scale, this much information is only rounding error.
-_NO_INFORMATION = 1e-10
+#: Given the best points so far and their numbers in the batch: which to give up.
+Abandon = Callable[[Solution, Array], Array]
 
 
 class Space(Protocol):
@@ -37,9 +39,10 @@ def maximise(
     constraint: Constraint | None = None,
     target: Any = None,
     scale: Any = None,
-    passes: int = 300,
+    passes: int = tol.MOST_PASSES,
     tolerance: float = TOLERANCE,
     regular: Array | None = None,
+    abandon: Abandon | None = None,
 ) -> Solution:
     """Maximise from each start. Under a constraint, ``scale`` is a first `Step.scale`.
 
@@ -48,13 +51,15 @@ def maximise(
     ``regular`` maximum close by may be accepted as it is.
     """
     search = _Search(objective, space, start, constraint, target, scale)
-    if regular is not None and (exact := regular & (search.best.decrement < TOLERANCE)).any():
-        search.done |= exact & search.best.definite
-        search.best.outcome[exact & search.best.definite] = Outcome.CONVERGED
+    if regular is not None:
+        best = search.best
+        search.finish(regular & best.definite & (best.decrement < TOLERANCE), Outcome.CONVERGED)
     for number in range(passes):
+        if abandon is not None:
+            search.finish(abandon(search.best, search.active) & ~search.done, Outcome.ABANDONED)
         if not search.drop_finished():
             break
-        search.advance(tolerance, in_valley=number >= _ORDINARY_PASSES)
+        search.advance(tolerance, number)
     return search.result()
 
 
@@ -74,111 +79,159 @@ class _Search:
         self.constraint, self.target = constraint, target
         self.active = np.arange(len(start))
         self.finished: list[tuple[Array, Solution]] = []
+        self.position: Position | None = None
         self.best = best = self.visit(start.copy(order="F"), scale)
         self.done = ~np.isfinite(best.value + best.decrement)
-        if self.done.any():
+        if np.count_nonzero(self.done):
             best.outcome[self.done & (best.outcome != Outcome.INFEASIBLE)] = Outcome.UNDEFINED
-        #: The share of the Newton step that ``next`` takes.
-        self.length = self.longest()
+        #: The multiple of the Newton step that ``next`` takes.
+        self.length = self.longest(np.abs(best.step))
         self.next = best.u + self.length[:, None] * best.step
+        #: Which elements are on their way to an edge, and which have met a point where ℓ is
+        #: undefined, and so may be in a narrow valley.
+        self.edge, self.narrow = np.zeros((2, len(start)), bool)
         #: How many kept steps in a row have gained next to nothing, and the repairs to this one.
         self.fading, self.repairs = np.zeros((2, len(start)))
 
+    def finish(self, which: Array, outcome: int) -> None:
+        self.best.outcome[which] = outcome
+        self.done |= which
+
     def cap(self, u: Array) -> Array:
         """The longest step in each coordinate. On a log scale it grows with the way come."""
-        return np.where(
-            self.space.linked, 2 + np.abs(u - taken(self.start, self.active)) / 2, np.inf
-        )
+        come = np.abs(u - taken(self.start, self.active))
+        return np.where(self.space.linked, tol.LONGEST_STEP + come / 2, np.inf)
 
-    def longest(self) -> Array:
-        size = np.abs(self.best.step)
-        if not (size > 2).any():
+    def longest(self, size: Array) -> Array:
+        """The share of steps of this size that is within the cap."""
+        if not np.count_nonzero(size > tol.LONGEST_STEP):
             return np.ones(len(size))
         return 1 / np.fmax.reduce(size / self.cap(self.best.u), axis=-1, initial=1.0)
 
     def visit(self, u: Array, scale: Any) -> Solution:
-        layout, constraint = self.space.layout, self.constraint
         outcome = np.full(len(u), Outcome.STALLED)
-        if constraint is not None:
-            constraint = constraint.take(self.active)
-            u, at = restored(constraint, u, self.target[self.active], scale, self.space.linked)
+        if self.constraint is not None:
+            members, target = self.constraint.take(self.active), self.target[self.active]
+            u, self.position = restored(members, u, target, scale, self.space.linked)
+            outcome[np.isnan(self.position.residual[:, 0])] = Outcome.INFEASIBLE
         value, score, information = self.objective(u, self.active)
-        cap = self.cap(u) if layout.grouped else None
-        if constraint is None:
-            step = free_step(layout, score, information, cap)
-        else:
-            step, credit = constrained_step(constraint, at, score, information, cap)
-            value = value + credit
-            outcome[np.isnan(at.residual[:, 0])] = Outcome.INFEASIBLE
-        return Solution(u, value, score, information, outcome, *step)
+        step, credit = self.step(u, score, information)
+        return Solution(u, value + credit, score, information, outcome, *step)
 
-    def advance(self, tolerance: float, in_valley: bool) -> None:
-        best, trial = self.best, self.visit(self.next, self.best.scale)
-        gain, promised = trial.value - best.value, self.length * best.decrement
-        # Close to the maximum the gain is lost in rounding, and the step is trusted instead.
-        closer = best.decrement < np.where(trial.decrement < best.decrement / 4, 1e-4, 1e-9)
-        slack = np.where(closer & trial.definite, 1e-3, 1e-12 + 1e-14 * np.abs(best.value))
-        kept = (gain >= 1e-4 * promised - slack) & np.isfinite(gain + trial.decrement)
-        repair = self.repair(trial, promised / 2 - gain, promised) if in_valley else None
-        if repair is not None:
+    def step(self, u: Array, score: Array, information: Array) -> tuple[Step, Array | float]:
+        """The step from the points last visited, and the credit for meeting the constraint."""
+        cap = self.cap(u) if self.space.layout.grouped else None
+        if self.constraint is None or self.position is None:
+            return free_step(self.space.layout, score, information, cap), 0.0
+        return constrained_step(self.constraint, self.position, score, information, cap)
+
+    def advance(self, tolerance: float, number: int) -> None:
+        """One pass: try the next points, keep those that gain, and choose the ones after."""
+        before, trial, tried = self.best, self.visit(self.next, self.best.scale), self.length
+        leaping = bool(np.count_nonzero(self.edge))
+        gain = trial.value - before.value
+        promised = (np.minimum(tried, 1) if leaping else tried) * before.decrement
+        kept, mended = self.accepts(trial, gain, promised, leaping), None
+        if leaping or number >= tol.ORDINARY_PASSES:
+            repair = self.repair(trial, gain, promised, leaping)
             repaired, mended = repair.any(axis=1), trial.u + repair
             kept, self.repairs = kept & ~repaired, (self.repairs + 1) * repaired
-        self.done = self.judge(trial, kept, tolerance)
-        if kept.all():
-            self.best = best = trial
-            self.length = self.longest()
-        else:
-            rejected = (~kept).nonzero()[0]
-            trial[rejected] = best[rejected]
-            self.best = best = trial
-            shorter = np.fmax(np.minimum(promised / (promised - gain) / 2, 0.5), 0.1)
-            shorter = np.where(np.isfinite(gain), shorter, 0.25)
-            if repair is not None:
-                shorter[repaired] = 1
-            self.length = np.where(kept, self.longest(), self.length * shorter)
-            self.done |= ~kept & ~(self.length * best.decrement > 1e-13)
-        self.next = best.u + self.length[:, None] * best.step
-        if repair is not None:
+        self.done, self.best = self.judge(trial, kept, tolerance), trial
+        self.lengthen(before, kept, number)
+        if np.count_nonzero(kept) < len(kept):
+            j = (~kept).nonzero()[0]
+            trial[j] = before[j]
+            self.length[j] = strides.shortened(tried[j], gain[j], promised[j])
+            if mended is not None:
+                self.length[repaired] = tried[repaired]
+            self.narrow[j] |= ~np.isfinite(gain[j])
+            self.done[j] |= ~(self.length[j] * trial.decrement[j] > tol.LEAST_GAIN)
+        self.aim()
+        if mended is not None:
             self.next[repaired] = mended[repaired]
 
-    def repair(self, trial: Solution, shortfall: Array, promised: Array) -> Array:
-        """A Newton step in one parameter alone, where that would make up a trial's shortfall.
+    def accepts(self, trial: Solution, gain: Array, promised: Array, leaping: bool) -> Array:
+        """Armijo's rule, except where the gain is lost in rounding error."""
+        before, defined = self.best, np.isfinite(gain + trial.decrement)
+        surplus = gain - tol.SUFFICIENT_GAIN * promised
+        kept = defined & (surplus >= 0)
+        if np.count_nonzero(kept) < len(kept):
+            # Close to a regular maximum the step is more accurate than the value, and is trusted.
+            converging = trial.decrement < tol.QUADRATIC_FALL * before.decrement
+            close = before.decrement < np.where(converging, tol.NEAR, tol.THERE)
+            trusted = close & trial.definite & ~self.edge
+            rounding = tol.ABSOLUTE_ROUNDING + tol.RELATIVE_ROUNDING * np.abs(before.value)
+            kept = defined & (surplus >= -np.where(trusted, tol.TOO_NOISY, rounding))
+        if leaping:
+            # Far out, terms cancel. A gain well beyond all that was left to gain is their error.
+            little = self.edge & before.definite & (before.decrement < tol.NEAR)
+            credible = tol.CREDIBLE_GAIN * before.decrement + tol.ABSOLUTE_ROUNDING
+            kept &= ~(little & (gain > credible))
+        return kept
 
-        A straight step leaves the floor of a curved valley, as in Box-Cox with large data. This
-        returns to the floor, where shortening the step would only creep along it.
-        """
-        curvature = self.space.layout.diagonal(trial.information)
-        step = np.where(curvature > 0, trial.score / curvature, 0.0)
+    def repair(self, trial: Solution, gain: Array, promised: Array, leaping: bool) -> Array:
+        """The step from each trial back to the floor of a valley, or 0 if it needs none."""
+        layout, score = self.space.layout, trial.score.copy()
         if self.constraint is not None:
-            step[:, self.constraint.columns] = 0
-        wanted = (shortfall > 0.02 * promised + 1e-10) & (self.repairs < 3)
-        repair = np.zeros_like(step)
-        for span in self.space.spans:
-            recovery = np.vecdot(step[:, span], trial.score[:, span]) / 2
-            chosen = wanted & (recovery > 0.7 * shortfall) & (recovery < 1.5 * shortfall)
-            repair[chosen, span], wanted = step[chosen, span], wanted & ~chosen
+            score[:, self.constraint.columns] = 0
+        curvature = layout.diagonal(trial.information)
+        repair = strides.back_to_floor(score, curvature, self.space.spans, gain, promised)
+        if leaping:
+            repair[self.edge] = 0
+            suspect = self.edge & (self.narrow | (gain < promised / 2)) & np.isfinite(gain)
+            if (suspect := suspect & (self.length > tol.SHORTEST_REPAIRED)).any():
+                # The floor is the maximum with the leading coordinate held where it is.
+                lead = np.abs(self.best.step * self.space.linked).argmax(axis=1)
+                stiff = trial.information.copy()
+                stiff[np.arange(len(lead)), layout.position(lead, lead)] = tol.STIFFNESS
+                across = self.step(trial.u, trial.score, stiff)[0]
+                floor = tol.ON_THE_FLOOR * self.best.decrement * np.exp(-self.length)
+                suspect &= across.definite & (across.decrement > floor)
+                repair[suspect] = across.step[suspect]
+        repair[self.repairs >= tol.MOST_REPAIRS] = 0
         return repair
 
     def judge(self, trial: Solution, kept: Array, tolerance: float) -> Array:
         """Mark the trials that have converged, and say which elements are finished.
 
-        Towards an edge the steps also become small, but the information shrinks with them.
+        Towards an edge the decrement also becomes small, but the information shrinks with it.
         """
-        small = kept & (trial.decrement < 1e-4)
-        if not small.any():
-            return small
-        best = self.best
-        settled = trial.definite & ((trial.logdet - best.logdet) ** 2 < 1e-6 + 9 * best.decrement)
-        at_noise = (
-            (trial.decrement > best.decrement / 4) & (self.length == 1) & (best.decrement < 1e-5)
-        )
-        converged = small & settled & ((trial.decrement < tolerance) | at_noise)
-        trial.outcome[converged] = Outcome.CONVERGED
-        if converged.all():
-            return converged
-        creeping = (trial.decrement < 1e-12) & (trial.decrement <= 1.5 * best.decrement)
-        self.fading = np.where(kept, (self.fading + 1) * creeping, self.fading)
-        return converged | (self.fading > 3)
+        near = kept & (trial.decrement < tol.NEAR)
+        if not np.count_nonzero(near):
+            return near
+        before = self.best
+        slow = trial.decrement > tol.QUADRATIC_FALL * before.decrement
+        # A whole step that fails to converge quadratically, so close, has met the rounding error.
+        at_noise = slow & (before.decrement < tol.NOISY) & (self.length == 1)
+        arrived = near & ((trial.decrement < tolerance) | at_noise)
+        if np.count_nonzero(arrived):
+            drift = (trial.logdet - before.logdet) ** 2
+            arrived &= trial.definite & (drift < tol.STEADY + tol.DRIFT * before.decrement)
+            trial.outcome[arrived] = Outcome.CONVERGED
+            if np.count_nonzero(arrived) == len(arrived):
+                return arrived
+        spent = (trial.decrement < tol.SPENT) & (trial.decrement <= tol.REVIVAL * before.decrement)
+        self.fading = np.where(kept, (self.fading + 1) * spent, self.fading)
+        at_edge = self.edge & kept & trial.definite & (trial.decrement < tol.AT_THE_EDGE)
+        return arrived | at_edge | (self.fading > tol.MOST_FADING)
+
+    def lengthen(self, before: Solution, kept: Array, number: int) -> None:
+        """Choose the length of the step from each kept trial, and see if it heads for an edge."""
+        best, linked, tried = self.best, self.space.linked, self.length
+        size = np.abs(best.step)
+        self.length, self.edge = self.longest(size), self.edge & ~kept
+        if number and np.count_nonzero((size > strides.NARROW_EDGE_STEP) & linked):
+            edge = kept & strides.heading_for_edge(best, before, linked, self.narrow)
+            self.edge |= edge
+            if len(j := (edge & (self.length == 1)).nonzero()[0]):
+                self.length[j] = strides.leap_length(best.step[j], tried[j], linked, self.narrow[j])
+
+    def aim(self) -> None:
+        best, length = self.best, self.length
+        self.next = best.u + length[:, None] * best.step
+        if len(j := self.edge.nonzero()[0]):
+            move = strides.leap(best.step[j], best.decrement[j], length[j], self.space.linked)
+            self.next[j] = best.u[j] + move
 
     def drop_finished(self) -> bool:
         """Take the finished elements out of the batch, and say whether any are left."""
@@ -186,13 +239,12 @@ class _Search:
         if 0 < count < len(self.done):
             gone, left = self.done.nonzero()[0], (~self.done).nonzero()[0]
             self.finished.append((self.active[gone], self.best[gone]))
-            self.active, self.best, self.next = (
-                self.active[left],
-                self.best[left],
-                taken(self.next, left),
-            )
-            self.length, self.fading = self.length[left], self.fading[left]
-            self.repairs = self.repairs[left]
+            self.active, self.best = self.active[left], self.best[left]
+            self.next, self.length = taken(self.next, left), self.length[left]
+            self.fading, self.repairs = self.fading[left], self.repairs[left]
+            self.edge, self.narrow = self.edge[left], self.narrow[left]
+            self.done = self.done[left]
+            return True
         return bool(count < len(self.done))
 
     def result(self) -> Solution:
@@ -200,14 +252,14 @@ class _Search:
         if self.finished:
             numbers, parts = zip(*self.finished, (self.active, self.best))
             result = Solution.joined(parts)[np.argsort(np.concatenate(numbers))]
-        if (stalled := result.outcome == Outcome.STALLED).any():
-            # A parameter may reach its edge to the last digit, leaving the others only noise.
-            faded = self.space.linked & (np.abs(result.u) > 25) & (np.abs(result.score) < 1e-7)
-            result.outcome[stalled & ((result.decrement < 1e-6) | faded.any(axis=1))] = Outcome.FLAT
-        if (far := self.space.linked & (np.abs(result.u) > 15)).any():
-            # Far along a plateau, rounding error can pass for a maximum.
+        faded = np.abs(self.space.layout.diagonal(result.information)) < tol.NO_INFORMATION
+        if np.count_nonzero(faded := faded & self.space.linked):
+            # Far along a plateau, rounding error can pass for a maximum, or hide the others' own.
             if self.constraint is not None:
-                far[:, self.constraint.columns] = False
-            level = far & (np.abs(self.space.layout.diagonal(result.information)) < _NO_INFORMATION)
-            result.outcome[result.converged & level.any(axis=1)] = Outcome.FLAT
+                faded[:, self.constraint.columns] = False
+            level = (faded & (np.abs(result.score) < tol.THERE)).any(axis=1)
+            settled = result.decrement < tol.UNSETTLED
+            result.outcome[level & settled & (result.outcome <= Outcome.STALLED)] = Outcome.FLAT
+        if np.count_nonzero(stalled := result.outcome == Outcome.STALLED):
+            result.outcome[stalled & (result.decrement < tol.NOISY)] = Outcome.FLAT
         return result

@@ -22,6 +22,8 @@ class Outcome:
     UNDEFINED = 3
     #: No point near the start meets the constraint.
     INFEASIBLE = 4
+    #: The caller had no more use for this search.
+    ABANDONED = 5
 
 
 @dataclass(slots=True)
