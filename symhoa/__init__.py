@@ -13,19 +13,66 @@ from symhoa.errors import DataError, FitError, SpecError, SymhoaError, SymhoaWar
 from symhoa.version import VERSION
 
 if TYPE_CHECKING:
-    from symhoa.api.covariance import covariance_test
-    from symhoa.api.entry import fit, fit_many, set_threads, simulate
+    from symhoa.api.comparison import compare
+    from symhoa.api.covariance import CovarianceTest, covariance_test
+    from symhoa.api.entry import fit, fit_many, set_threads
+    from symhoa.api.fit import Fit
+    from symhoa.api.fits import Fits
     from symhoa.api.model import Model, load_spec
-    from symhoa.data.read.table import read_table
+    from symhoa.api.simulation import simulate
+    from symhoa.data.read.table import Table, read_table
+    from symhoa.report.results import (
+        Calibration,
+        Check,
+        Coefficients,
+        Comparison,
+        Contrasts,
+        Curve,
+        Interval,
+        JointTest,
+        MonteCarlo,
+        Prediction,
+        ProfileLikelihood,
+        RandomEffects,
+        Residuals,
+        Significance,
+        Summary,
+        Terms,
+        Test,
+    )
+    from symhoa.typeset.derivation import Derivation
 
 __version__ = VERSION
 __all__ = [
+    "Calibration",
+    "Check",
+    "Coefficients",
+    "Comparison",
+    "Contrasts",
+    "CovarianceTest",
+    "Curve",
     "DataError",
+    "Derivation",
+    "Fit",
     "FitError",
+    "Fits",
+    "Interval",
+    "JointTest",
     "Model",
+    "MonteCarlo",
+    "Prediction",
+    "ProfileLikelihood",
+    "RandomEffects",
+    "Residuals",
+    "Significance",
     "SpecError",
+    "Summary",
     "SymhoaError",
     "SymhoaWarning",
+    "Table",
+    "Terms",
+    "Test",
+    "compare",
     "covariance_test",
     "fit",
     "fit_many",
@@ -35,18 +82,30 @@ __all__ = [
     "simulate",
 ]
 
+#: The module that defines each name. Any other public name is a result.
 _HOMES = {
+    "compare": "api.comparison",
+    "CovarianceTest": "api.covariance",
     "covariance_test": "api.covariance",
+    "fit": "api.entry",
+    "fit_many": "api.entry",
+    "set_threads": "api.entry",
+    "Fit": "api.fit",
+    "Fits": "api.fits",
+    "Model": "api.model",
+    "load_spec": "api.model",
+    "simulate": "api.simulation",
+    "Table": "data.read.table",
     "read_table": "data.read.table",
-    **dict.fromkeys(("fit", "fit_many", "set_threads", "simulate"), "api.entry"),
-    **dict.fromkeys(("Model", "load_spec"), "api.model"),
+    "Derivation": "typeset.derivation",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'symhoa' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"symhoa.{_HOMES[name]}"), name)
+    home = importlib.import_module(f"symhoa.{_HOMES.get(name, 'report.results')}")
+    globals()[name] = getattr(home, name)
     return globals()[name]
 
 

@@ -18,7 +18,7 @@ from symhoa.cli import main
 from symhoa.compiler.spec.functions import CONSTANTS, FUNCTIONS
 from symhoa.compiler.spec.record import KEYS
 from symhoa.data.design.factors import FUNCTIONS as TRANSFORMS
-from symhoa.inference.rstar import METHODS
+from symhoa.inference import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/**/*.md")]
@@ -42,6 +42,8 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
     for name in [name for name in sys.modules if name.partition(".")[0] == "shipped"]:
         del sys.modules[name]
 
@@ -83,7 +85,9 @@ def test_code_prints_what_the_page_shows(page, scratch, capsys):
 
 @pytest.mark.parametrize("module", DOCUMENTED)
 def test_docstrings(module, scratch):
-    for test in doctest.DocTestFinder().find(importlib.import_module(module)):
+    for test in doctest.DocTestFinder().find(
+        importlib.import_module(module), extraglobs={"symhoa": symhoa}
+    ):
         run_doctest(test)
 
 

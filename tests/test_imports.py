@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "symhoa"
 #: Each layer may import those before it. The parts of one layer may not import one another.
 LAYERS = [
     {"version", "errors", "stamp", "numerics", "catalogue"},
-    {"files", "limits"},
+    {"files", "limits", "stored"},
     {"cache", "compiler"},
     {"typeset", "data", "report"},
     {"linalg"},
@@ -21,7 +21,6 @@ LAYERS = [
     {"solve"},
     {"inference"},
     {"api"},
-    {"stored"},
     {"__init__"},
     {"cli"},
     {"__main__"},

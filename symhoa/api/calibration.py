@@ -8,11 +8,19 @@ import numpy as np
 from scipy import special
 
 from symhoa.api import wording
-from symhoa.api.fitted import announced
-from symhoa.api.options import whole_number
+from symhoa.api.announce import announced
+from symhoa.api.fitted import Fitted
+from symhoa.api.joint import Stated, null_of
+from symhoa.api.options import as_list, whole_number
+from symhoa.api.questions import ask, check_method, scalar_of
+from symhoa.api.simulation import Simulation
+from symhoa.api.vocabulary import shown_at
 from symhoa.errors import FitError, SpecError
-from symhoa.inference.simulation.jobs import Job
+from symhoa.inference import statuses
+from symhoa.inference.directional.joint import joint_test
+from symhoa.inference.simulation.jobs import Job, JointJob, ScalarJob, Source
 from symhoa.inference.simulation.study import LEVELS, Tally, run_study
+from symhoa.likelihood.base import Sampler
 from symhoa.numerics.blocks import thread_count
 from symhoa.report.results import Calibration
 
@@ -55,6 +63,58 @@ class Study:
             return announced(
                 _summed_up(tally, methods, hypothesis=hypothesis, replicates=replicates, seed=seed)
             )
+
+
+@np.errstate(all="ignore")
+def calibrate(
+    fitted: Fitted,
+    interest: Any,
+    value: float | None,
+    null: Any,
+    constraints: Any,
+    at: Any,
+    methods: Any,
+    simulation: Simulation,
+    sampler: Sampler | None,
+) -> Calibration:
+    """See `Fit.calibrate`."""
+    if (interest is None) == (null is None and constraints is None):
+        raise SpecError(
+            "Calibrate either an interest, or a hypothesis given by null= or constraints=."
+        )
+    study, fitted = Study(**vars(simulation)), fitted.unweighted
+    problem, coordinates = fitted.problem, fitted.problem.regression.coordinates
+
+    def source(u: Any) -> Source:
+        return Source(problem.model, problem.sample, coordinates, coordinates.links(u).eta, sampler)
+
+    if interest is None:
+        stated = Stated.read(problem, null, constraints, at)
+        hypothesis = stated.hypothesis(problem)
+
+        def under_null(fitted: Fitted) -> Any:
+            found = null_of(fitted, hypothesis, stated.text)
+            return found.u, joint_test(fitted.estimate, found)
+
+        (u, joint), _ = fitted.run(under_null)
+        without = ("skovgaard",) * bool(np.isnan(joint.w_star[0]))
+        tally = Tally(joint.w.item(), joint.df, True)
+        return study.run(JointJob(source(u), hypothesis), tally, stated.text, without)
+    asked = ask(problem, interest, "r", at)
+
+    def constrained(fitted: Fitted) -> Any:
+        scalar = scalar_of(fitted, asked)
+        psi = scalar.psi_hat if value is None else asked.values(value, 1)
+        points = scalar.solve(fitted.estimate.sets, psi)
+        return psi.item(), points.at.u, statuses.assess(scalar, points, False)
+
+    (psi, u, found), _ = fitted.run(constrained)
+    text = f"{asked.text} = {psi:.6g}{shown_at(asked.at)}"
+    if np.isnan(found.statistic[0]):
+        raise FitError(wording.no_answer(found.status[0], text))
+    chosen = tuple(dict.fromkeys(check_method(m, False) for m in as_list(methods) or ["r"]))
+    job = ScalarJob(source(u), asked.question, psi, chosen)
+    return study.run(job, Tally(found.statistic.item(), 1, False), text)
 
 
 def _summed_up(tally: Tally, methods: list[str], **about: Any) -> Calibration:

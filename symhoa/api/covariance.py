@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.fitted import announced
+from symhoa.api.announce import announced
 from symhoa.api.joint import joint_fields
 from symhoa.api.options import as_list, whole_number
 from symhoa.data.read.table import read_table

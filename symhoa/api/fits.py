@@ -1,178 +1,212 @@
-"""The objects that `symhoa.fit` and `symhoa.fit_many` return."""
+"""The object that `symhoa.fit_many` returns."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-
-from symhoa.api import wording
-from symhoa.api.expressions import shown_at
-from symhoa.api.joint import JointMethods
-from symhoa.api.options import as_list, generator, whole_number
-from symhoa.api.profiles import CurveMethods
-from symhoa.api.scalar import ScalarMethods, check_method
+from symhoa.api import intervals, joint, scalar_tests, summary
+from symhoa.api.base_fit import BaseFit
+from symhoa.api.batch import Batch
+from symhoa.api.options import check_alternative, check_level
+from symhoa.api.problem import make_problem
+from symhoa.api.questions import Asked, ask, check_method
+from symhoa.api.request import Request
+from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
-from symhoa.errors import FitError, SpecError
-from symhoa.inference import statuses as answers
-from symhoa.inference.directional.joint import joint_test
-from symhoa.likelihood.expectations import expectation_rule
-from symhoa.report.results import Calibration
+from symhoa.likelihood.kernel import Compiled
+from symhoa.report.results import Interval, JointTest, Summary, Test
 from symhoa.solve.estimate import Estimate
 
-if TYPE_CHECKING:
-    from symhoa.inference.simulation.jobs import Source
-    from symhoa.likelihood.replicates import Sampler
 
+class Fits(BaseFit):
+    """Fits to many data sets, from `fit_many`.
 
-class Fits(ScalarMethods, JointMethods):
-    """Fits to many data sets. Each number of a `Fit` is here an array, with a status beside it."""
+    Each number of a `Fit` is here an array with an entry for each data set. Where there is no
+    answer it is NaN, and ``status`` says why. Nothing is simulated, so the default method is r*.
 
-    _many = True
+    Examples
+    --------
+    >>> fits = symhoa.fit_many("exponential", {"y": [[1, 2, 6], [4, 4, 7]]})
+    >>> len(fits), fits.status.tolist()
+    (2, ['converged', 'converged'])
+    """
+
+    def __init__(self, model: Compiled, table: Table, request: Request) -> None:
+        self._problem = make_problem(model, table, request, many=True)
+        self._batch = Batch.of(self._problem)
 
     def __len__(self) -> int:
         return self._problem.sample.sets
 
-
-class Fit(CurveMethods, JointMethods):
-    """A model fitted to data, from which to ask for intervals and tests."""
-
-    _many = False
+    @property
+    def estimates(self) -> dict[str, Array]:
+        """The maximum likelihood estimates by name. One that runs away is given as its limit."""
+        return self._by_name(Estimate.coefficients)
 
     @property
-    @np.errstate(all="ignore")
-    def covariance(self) -> Array:
-        """The inverse of the observed information, in the order of `estimates`."""
-        self._require(lambda _: False)
-        (estimate,) = self._estimates
-        return estimate.covariance(estimate.best.information)[0]
+    def standard_errors(self) -> dict[str, Array]:
+        """From the observed information; NaN unless the fit converged."""
+        return self._by_name(Estimate.standard_errors)
 
-    @np.errstate(all="ignore")
-    def expected_information(self) -> Array:
-        """The expected information at the estimate, by quadrature, in the order of `estimates`."""
-        self._require(lambda _: False)
-        (estimate,) = self._estimates
-        likelihood, coordinates = estimate.likelihood, estimate.likelihood.coordinates
-        if likelihood.sample.censoring is not None:
-            raise FitError(
-                "The expected information depends on censoring times that the data do not give."
-            )
-        links = coordinates.links(estimate.best.u)
-        rule = expectation_rule(likelihood, links.eta)
-        scores = coordinates.chained(
-            np.concatenate([rule.share[None], rule.centred_scores()]), links
-        )[1:]
-        rows = np.einsum("am...,cm...->ac...", scores * rule.share, scores)
-        rows = (
-            rows * likelihood.sample.counts()[0]
-            if rule.pooled
-            else likelihood.weighted(rows, slice(None))
+    @property
+    def loglik(self) -> Array:
+        """The maximised log-likelihoods, with all their constants."""
+        return self._batch.joined(Estimate.maximised)
+
+    @property
+    def aic(self) -> Array:
+        """Akaike's criterion, 2k − 2ℓ̂ for k estimates."""
+        return summary.aic(self._problem, self.loglik)
+
+    @property
+    def status(self) -> Array:
+        """For each data set, "converged" or the name of what went wrong."""
+        return self._batch.joined(Estimate.statuses)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of these fits should know."""
+        return summary.warnings_of_batch(self._batch)
+
+    def summary(self) -> Summary:
+        """The estimates as a result, which is how the fits show themselves.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> symhoa.fit_many("poisson", {"y": [[1, 2, 6], [4, 4, 7]]}).summary().observations
+        array([3, 3])
+        """
+        return summary.summarise(
+            self._problem,
+            observations=self._problem.sample.counts().copy(),
+            estimates=self.estimates,
+            standard_errors=self.standard_errors,
+            loglik=self.loglik,
+            status=self.status,
+            warnings=self.warnings,
         )
-        return np.linalg.inv(estimate.covariance(coordinates.outer(rows))[0])
 
-    def plot(self, ax: Any = None) -> Any:
-        """A quantile plot of the `residuals`."""
-        return self.residuals().plot(ax)
-
-    def calibrate(
+    def interval(
         self,
-        interest: Any = None,
-        value: float | None = None,
-        *,
-        null: Any = None,
-        constraints: Any = None,
+        interest: Any,
+        level: float = 0.95,
+        method: str = "rstar",
         at: dict[str, Any] | None = None,
-        methods: Sequence[str] = ("wald", "r", "rstar"),
-        replicates: int = 2000,
-        seed: int | None = None,
-        workers: int | None = None,
-        executor: Any = None,
-        progress: bool | None = None,
-        sampler: "Sampler | None" = None,
-    ) -> Calibration:
-        """Simulate under the constrained fit, and see how accurate each method is.
+        prior: Any = None,
+        *,
+        continuity: bool | float = False,
+        alternative: str = "two-sided",
+    ) -> Interval:
+        """A confidence set for each data set.
 
         Parameters
         ----------
-        interest, value
-            A scalar hypothesis. The default value is the estimate, which checks the intervals.
-        null, constraints
-            Or a vector hypothesis, as for `joint_test`.
-        methods : list of str
-            Those to assess for a scalar interest.
-        replicates : int
-        seed : int, optional
-            The result depends on the seed alone, and not on the workers. It is reported.
-        workers : int, optional
-            The number of threads; by default, see `set_threads`.
-        executor : optional
-            A `concurrent.futures` executor or a Dask client, to use instead of threads.
-        progress : bool, optional
-            Whether to show a progress bar; by default, only on a terminal.
-        sampler : callable, optional
-            ``sampler(rng, values, shape)`` returns an array of that shape for each response, by
-            name, given the parameters, covariates and constants in ``values``.
+        interest, level, method, at, prior, continuity, alternative
+            As for `Fit.interval`, but for the methods that simulate.
+
+        Returns
+        -------
+        Interval
+
+        Examples
+        --------
+        >>> fits = symhoa.fit_many("exponential", {"y": [[1, 2, 6], [2, 4, 12]]})
+        >>> fits.interval("mu").lower.round(2)
+        array([1.25, 2.49])
         """
-        from symhoa.api.calibration import Study
-        from symhoa.inference.simulation.jobs import JointJob, ScalarJob
-        from symhoa.inference.simulation.study import Tally
+        level, alternative = check_level(level), check_alternative(alternative)
+        batch, asked = self._ask(interest, method, at, prior, continuity)
+        return intervals.intervals(batch, asked, level, alternative)
 
-        if (interest is None) == (null is None and constraints is None):
-            raise SpecError(
-                "Calibrate either an interest, or a hypothesis given by null= or constraints=."
-            )
-        study, fit = Study(replicates, seed, workers, executor, progress), self._unweighted()
-        if interest is None:
-            hypothesis, text = fit._hypothesis(null, constraints, at)
+    def test(
+        self,
+        interest: Any,
+        value: Any = 0.0,
+        alternative: str = "two-sided",
+        method: str = "rstar",
+        at: dict[str, Any] | None = None,
+        prior: Any = None,
+        *,
+        continuity: bool | float = False,
+    ) -> Test:
+        """Test ``interest = value`` in each data set.
 
-            def under_null(estimate: Estimate, _: slice) -> Any:
-                fitted = fit._null(estimate, hypothesis, text)
-                return fitted.u, joint_test(estimate, fitted)
+        Parameters
+        ----------
+        value : float or array
+            One value, or one for each data set.
+        interest, alternative, method, at, prior, continuity
+            As for `Fit.test`, but for the methods that simulate.
 
-            ((u, joint),), _ = fit._run(under_null)
-            job, tally = (
-                JointJob(fit._source(u, sampler), hypothesis),
-                Tally(joint.w.item(), joint.df, True),
-            )
-            return study.run(job, tally, text, ("skovgaard",) * bool(np.isnan(joint.w_star[0])))
-        question, about = fit._question(interest, "r", at, None)
+        Returns
+        -------
+        Test
 
-        def constrained(estimate: Estimate, _: slice) -> Any:
-            scalar = fit._scalar(estimate, question, about)
-            psi = scalar.psi_hat if value is None else fit._values(value, question, about, 1)
-            points = scalar.solve(estimate.sets, psi)
-            return psi.item(), points.at.u, answers.assess(scalar, points, False)
-
-        ((psi, u, found),), _ = fit._run(constrained)
-        text = f"{about['interest']} = {psi:.6g}{shown_at(about['at'])}"
-        if np.isnan(found.statistic[0]):
-            raise FitError(wording.no_answer(found.status[0], text))
-        chosen = tuple(dict.fromkeys(map(check_method, as_list(methods) or ["r"])))
-        scalar_job = ScalarJob(fit._source(u, sampler), question, psi, chosen)
-        return study.run(scalar_job, Tally(found.statistic.item(), 1, False), text)
-
-    @np.errstate(all="ignore")
-    def simulate(
-        self, replicates: int = 1, seed: int | None = None, sampler: "Sampler | None" = None
-    ) -> dict[str, Array]:
-        """New responses from the fitted model, each of shape (replicates, rows used).
-
-        Rows are repeated by their weights. Censored data also give the flags, as "censored".
+        Examples
+        --------
+        >>> fits = symhoa.fit_many("exponential", {"y": [[1, 2, 6], [4, 4, 9]]})
+        >>> fits.test("mu", 2).pvalue.round(3)
+        array([0.348, 0.019])
         """
-        self._require(lambda diagnosis: diagnosis.supremum)
-        fit = self._unweighted()
-        drawn = fit._source(fit._estimates[0].best.u, sampler).draw(
-            whole_number(replicates, "replicates", 1), generator(seed)
-        )
-        responses = {name: drawn.row[name] for name in self._problem.model.responses}
-        return responses if drawn.censored is None else responses | {"censored": drawn.censored}
+        alternative = check_alternative(alternative)
+        batch, asked = self._ask(interest, method, at, prior, continuity)
+        return scalar_tests.many_tests(batch, asked, value, alternative)
 
-    @np.errstate(all="ignore")
-    def _unweighted(self) -> "Fit":
-        return self if self._problem.sample.weights is None else Fit(self._problem.unweighted())
+    def median_unbiased(
+        self,
+        interest: Any,
+        method: str = "rstar",
+        at: dict[str, Any] | None = None,
+        prior: Any = None,
+    ) -> Array:
+        """The value at which r* is 0, in each data set.
 
-    @np.errstate(all="ignore")
-    def _source(self, u: Array, sampler: "Sampler | None") -> "Source":
-        from symhoa.inference.simulation.jobs import Source
+        Parameters
+        ----------
+        interest, method, at, prior
+            As for `Fit.median_unbiased`.
 
-        problem, coordinates = self._problem, self._problem.regression.coordinates
-        return Source(problem.model, problem.sample, coordinates, coordinates.links(u).eta, sampler)
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> fits = symhoa.fit_many("exponential", {"y": [[1, 2, 6], [2, 4, 12]]})
+        >>> fits.median_unbiased("mu").round(1)
+        array([3.4, 6.7])
+        """
+        return intervals.medians(*self._ask(interest, method, at, prior))
+
+    def joint_test(
+        self, null: Any = None, constraints: Any = None, at: dict[str, Any] | None = None
+    ) -> JointTest:
+        """Test a vector hypothesis in each data set.
+
+        Parameters
+        ----------
+        null, constraints, at
+            As for `Fit.joint_test`.
+
+        Returns
+        -------
+        JointTest
+
+        Examples
+        --------
+        >>> fits = symhoa.fit_many("normal", {"y": [[1, 2, 6, 3], [4, 4, 9, 5]]})
+        >>> fits.joint_test(constraints=["mu = 3", "sigma = 2"]).df
+        2
+        """
+        stated = joint.Stated.read(self._problem, null, constraints, at)
+        return joint.many_joint_tests(self._batch, stated)
+
+    def _ask(self, interest: Any, method: str, *rest: Any) -> tuple[Batch, Asked]:
+        asked = ask(self._problem, interest, check_method(method, simulating=False), *rest)
+        return self._batch.for_skovgaard if method == "skovgaard" else self._batch, asked
+
+    def _by_name(self, read: Callable[[Estimate], Array]) -> dict[str, Array]:
+        return dict(zip(self._problem.regression.coordinates.names, self._batch.joined(read).T))

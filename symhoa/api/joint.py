@@ -1,119 +1,159 @@
 """Tests of a vector hypothesis, on one data set or many."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symhoa.api import wording
-from symhoa.api.expressions import Vocabulary, as_expression, shown_at
-from symhoa.api.fitted import Fitted, announced
-from symhoa.api.options import as_list
+from symhoa.api.announce import announced
+from symhoa.api.batch import Batch
+from symhoa.api.fitted import Fitted, bounded
+from symhoa.api.options import as_list, one_of
+from symhoa.api.problem import Problem
+from symhoa.api.questions import single_setting
+from symhoa.api.simulation import Simulation
+from symhoa.api.vocabulary import Vocabulary, as_expression, shown_at
+from symhoa.compiler.spec.compose import is_equation
 from symhoa.data.samples import Array
-from symhoa.errors import FitError, SpecError, listing
-from symhoa.inference import statuses as answers
+from symhoa.errors import FitError, SpecError, SymhoaError, listing
+from symhoa.inference import statuses
 from symhoa.inference.directional.joint import Joint, departing, joint_test
 from symhoa.report.results import JointTest
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.null import Hypothesis, Null, fit_null
 
+JOINT_METHODS = ("auto", "directional", "bootstrap")
 
-class JointMethods(Fitted):
-    def joint_test(
-        self, null: Any = None, constraints: Any = None, at: dict[str, Any] | None = None
-    ) -> JointTest:
-        """The likelihood ratio, Skovgaard's w* and the directional test of a vector hypothesis.
+#: Outside full families, small errors in each of d dimensions add up to about √d p/n. In
+#: simulations the level is off from about this d and this sum on.
+_MANY_DIMENSIONS, _THIN = 10, 0.7
+#: The log of the smallest value that is plotted, just above underflow.
+_LOG_TINY = -700
 
-        Parameters
-        ----------
-        null : list of str, optional
-            Formulas that replace the fit's, and must be nested in them.
-        constraints : list of str, optional
-            Equations, linear or not, such as ``"a*b = 1"``. With ``null`` too, they are in the
-            null model's coefficients.
-        at : dict, optional
-            Covariates at which a parameter that has a formula is meant.
-        """
-        hypothesis, text = self._hypothesis(null, constraints, at)
 
-        def task(estimate: Estimate, _: slice) -> tuple[Joint, Array, int]:
-            fitted = self._null(estimate, hypothesis, text)
-            joint = joint_test(estimate, fitted)
-            return (
-                joint,
-                answers.joint_statuses(estimate, fitted.at.outcome, joint),
-                fitted.redundant,
-            )
+class Stated(NamedTuple):
+    """A vector hypothesis as the user put it: formulas, equations, or both."""
 
-        parts, trouble = self._run(task)
-        joints, statuses, redundant = zip(*parts)
-        if redundant[0]:
-            trouble.append(
-                f"{redundant[0]} redundant constraints, which the others imply, were left out."
-            )
-        trouble += [wording.THIN] * self._is_thin(joints[0])
-        if self._many:
-            trouble += wording.tally(np.concatenate(statuses), "tests")
-        elif statuses[0][0] == answers.UNRELIABLE:
-            trouble.append(wording.ROUGH_INTEGRAL)
-        elif np.isnan(joints[0].directional.log_p[0]):
-            diagnosis = self._estimates[0].diagnoses.get(0)
-            cause = "The directional integrand could not be followed to its end."
-            cause = (
-                cause
-                if statuses[0][0] == answers.FAILED
-                else wording.no_answer(statuses[0][0], text)
-            )
-            trouble.append(
-                f"Only the likelihood ratio is given. {diagnosis.message if diagnosis else cause}"
-            )
-        return announced(
-            JointTest(
-                **joint_fields(joints, self._value),
-                hypothesis=text,
-                status=self._value(statuses),
-                warnings=tuple(trouble),
-            )
-        )
+    null: list[Any]
+    constraints: list[str]
+    at: dict[str, Any]
 
-    def _is_thin(self, joint: Joint) -> bool:
-        """Outside full families, small errors in each of d dimensions add up to about √d p/n."""
-        size, rows = self._problem.regression.coordinates.size, self._problem.sample.counts().max()
-        approximate = (np.isnan(joint.w_star) & np.isfinite(joint.directional.log_p)).any()
-        return bool(approximate and joint.df >= 10 and joint.df**0.5 * size / rows > 0.7)
-
-    def _hypothesis(self, null: Any, constraints: Any, at: Any) -> tuple[Hypothesis, str]:
-        formulas, equations = (
-            as_list(null),
-            [as_expression(one, self._problem.model.spec) for one in as_list(constraints)],
-        )
-        if not formulas and not equations:
+    @classmethod
+    def read(cls, problem: Problem, null: Any, constraints: Any, at: Any) -> "Stated":
+        equations = [as_expression(one, problem.model.spec) for one in as_list(constraints)]
+        if not as_list(null) and not equations:
             raise SpecError("State a hypothesis: null=[formulas], or constraints=[equations].")
-        if any("=" in str(formula) and "~" not in str(formula) for formula in formulas):
+        if any(map(is_equation, as_list(null))):
             raise SpecError(
                 "A null is a formula, such as 'mu ~ 1'. Give an equation as a constraint: "
                 "constraints=[...], or --constraint on the command line."
             )
-        with np.errstate(all="ignore"):
-            regression = self._problem.under(formulas) if formulas else None
-        vocabulary = Vocabulary(self._problem, at, regression)
-        functions = vocabulary.derived("constraint", equations) if equations else []
-        text = listing([*formulas, *equations], 6) + shown_at(vocabulary.at)
-        return Hypothesis(regression.coordinates if regression else None, functions), text
+        return cls(as_list(null), equations, single_setting(at))
 
-    def _null(self, estimate: Estimate, hypothesis: Hypothesis, text: str) -> Null:
-        self._require(lambda diagnosis: diagnosis.supremum)
-        fitted = fit_null(estimate, hypothesis)
-        if not (self._many or fitted.at.attained[0]):
-            raise FitError(wording.no_answer(answers.failure(fitted.at.outcome)[0], text))
-        return fitted
+    @property
+    def text(self) -> str:
+        formulas = [getattr(one, "text", one) for one in self.null]
+        return listing([*formulas, *self.constraints], 6) + shown_at(self.at)
+
+    @np.errstate(all="ignore")
+    def hypothesis(self, problem: Problem) -> Hypothesis:
+        regression = problem.under(self.null) if self.null else None
+        equations = Vocabulary(problem, self.at, regression).constraints(self.constraints)
+        return Hypothesis(regression.coordinates if regression else None, equations)
+
+
+class _Outcome(NamedTuple):
+    joint: Joint
+    status: Array
+    redundant: int
+
+
+def null_of(fitted: Fitted, hypothesis: Hypothesis, text: str) -> Null:
+    """The maximum under a hypothesis for a single fit, or an error that says why there is none."""
+    fitted.require(bounded)
+    null = fit_null(fitted.estimate, hypothesis)
+    if not null.at.attained[0]:
+        raise FitError(wording.no_answer(statuses.failure(null.at.outcome)[0], text))
+    return null
+
+
+def single_joint_test(
+    fitted: Fitted, stated: Stated, method: str, simulation: Simulation
+) -> JointTest:
+    """See `Fit.joint_test`. The warnings are not yet issued."""
+    one_of(method, JOINT_METHODS, "a method for a joint test")
+    hypothesis, text = stated.hypothesis(fitted.problem), stated.text
+    outcome, trouble = fitted.run(
+        lambda fitted: _outcome(fitted.estimate, null_of(fitted, hypothesis, text))
+    )
+    fields = joint_fields([outcome.joint], lambda parts: parts[0].item())
+    status, lost = outcome.status[0], np.isnan(fields["p_directional"])
+    trouble += _trouble(fitted.problem, outcome)
+    trouble += [wording.ROUGH_INTEGRAL] * (status == statuses.UNRELIABLE)
+    if method == "bootstrap" or (method == "auto" and lost):
+        from symhoa.api.bootstrap import bootstrap_joint
+
+        try:
+            whole = fitted.unweighted
+            found = bootstrap_joint(whole, stated.hypothesis(whole.problem), simulation)
+        except SymhoaError as error:
+            if method == "bootstrap":
+                raise
+            trouble.append(f"The bootstrap cannot stand in. {error}")
+        else:
+            fields |= {"p_bootstrap": found.pvalue, "bootstrap": found.monte_carlo}
+            trouble += found.warnings
+    if lost:
+        cause = wording.no_direction(status, text, fitted.estimate)
+        if "bootstrap" in fields:
+            fields["notes"] += (f"{cause} The bootstrap refers w to its simulated values.",)
+        else:
+            trouble.append(f"Only the likelihood ratio is given. {cause}")
+    return JointTest(**fields, hypothesis=text, status=status, warnings=tuple(trouble))
+
+
+def many_joint_tests(batch: Batch, stated: Stated) -> JointTest:
+    """See `Fits.joint_test`."""
+    hypothesis = stated.hypothesis(batch.problem)
+    parts, trouble = batch.run(
+        lambda estimate, _: _outcome(estimate, fit_null(estimate, hypothesis))
+    )
+    status = np.concatenate([part.status for part in parts])
+    return announced(
+        JointTest(
+            **joint_fields([part.joint for part in parts], np.concatenate),
+            hypothesis=stated.text,
+            status=status,
+            warnings=(
+                *trouble,
+                *_trouble(batch.problem, parts[0]),
+                *wording.tally(status, "tests"),
+            ),
+        )
+    )
+
+
+def _outcome(estimate: Estimate, null: Null) -> _Outcome:
+    joint = joint_test(estimate, null)
+    status = statuses.joint_statuses(estimate, null.at.outcome, joint)
+    return _Outcome(joint, status, null.redundant)
+
+
+def _trouble(problem: Problem, outcome: _Outcome) -> list[str]:
+    joint, _, redundant = outcome
+    trouble = [f"{redundant} redundant constraints, which the others imply, were left out."]
+    size, rows = problem.regression.coordinates.size, problem.sample.counts().max()
+    approximate = (np.isnan(joint.w_star) & np.isfinite(joint.directional.log_p)).any()
+    thin = approximate and joint.df >= _MANY_DIMENSIONS and joint.df**0.5 * size / rows > _THIN
+    return trouble * bool(redundant) + [wording.THIN] * bool(thin)
 
 
 def joint_fields(
     joints: Sequence[Joint], value: Callable[[Sequence[Array]], Any]
 ) -> dict[str, Any]:
     """The numbers of a `JointTest`; ``value`` joins those of the chunks."""
-    pvalues = [answers.joint_pvalues(joint) for joint in joints]
+    pvalues = [statuses.joint_pvalues(joint) for joint in joints]
     names = {"p_lr": "likelihood ratio", "p_skovgaard": "skovgaard", "p_directional": "directional"}
     first, single = joints[0], len(joints) == len(joints[0].w) == 1
     t, log_integrand = first.directional.curve if single else (np.empty(0), np.empty(0))
@@ -127,6 +167,6 @@ def joint_fields(
         "error": value([joint.directional.error for joint in joints]),
         "t_max": value([joint.directional.t_max for joint in joints]),
         "t": t,
-        "integrand": np.exp(np.maximum(log_integrand, -700)),
+        "integrand": np.exp(np.maximum(log_integrand, _LOG_TINY)),
         "notes": (*notes, *[wording.NO_DEPARTURE] * bool(single and not departing(first.w)[0])),
     }

@@ -14,9 +14,12 @@ from symhoa.cache import cached_source
 from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.record import Spec, read_file
 from symhoa.errors import SpecError, quote, suggest
-from symhoa.likelihood.kernel import Compiled, compiled_from, module_from
+from symhoa.files import user_path
+from symhoa.likelihood.kernel import Compiled, compiled_from, missing_names, module_from
 from symhoa.stamp import is_generated, is_intact
 
+#: A process that compiles more modules than this forgets them, and reads them from the cache.
+_MOST_MODULES = 1000
 _modules: dict[str, ModuleType] = {}
 
 
@@ -27,8 +30,12 @@ def load_model(model: Any) -> Compiled:
     if name := _catalogue_name(model):
         return compiled_from(importlib.import_module(f"symhoa.generated.{name}"))
     if _is_module_path(model):
-        return compiled_from(_read_module(Path(model)))
-    spec = load_record(model)
+        return compiled_from(_read_module(user_path(model)))
+    return load_compiled(load_record(model))
+
+
+def load_compiled(spec: Spec) -> Compiled:
+    """The module of a spec, from the cache if it is there."""
 
     def write() -> str:
         from symhoa.compiler.codegen.compiler import compile_spec
@@ -51,7 +58,12 @@ def load_record(model: Any) -> Spec:
             f"{quote(model)} is not a model. Give a Model, a catalogue name, a generated module, "
             "or the path of a spec."
         )
-    if isinstance(model, str) and not Path(model).suffix and not os.path.isfile(model):
+    if isinstance(model, str) and "~" in model[1:] and not user_path(model).is_file():
+        raise SpecError(
+            f"The model comes first, and the formula after the data: "
+            f'symhoa.fit("normal", data, formulas={quote(model)}).'
+        )
+    if isinstance(model, str) and not Path(model).suffix and not user_path(model).is_file():
         raise SpecError(
             f"There is no model or file {quote(model)}. {suggest(model, catalogue.specs())}"
         )
@@ -59,21 +71,25 @@ def load_record(model: Any) -> Spec:
 
 
 def load_expressions(
-    spec: Spec, quantities: Mapping[str, Domain], kind: str, texts: Sequence[str]
+    spec: Spec,
+    quantities: Mapping[str, Domain],
+    kind: str,
+    texts: Sequence[str],
+    arguments: Sequence[str] = (),
 ) -> ModuleType:
     """A module for expressions in a fit's quantities; see `write_expressions`."""
 
     def write() -> str:
         from symhoa.compiler.codegen.adhoc import write_expressions
 
-        return write_expressions(spec, quantities, kind, texts)
+        return write_expressions(spec, quantities, kind, texts, arguments)
 
-    return _generated(repr((spec, quantities, kind, texts)), write)
+    return _generated(repr((spec, quantities, kind, list(texts), list(arguments))), write)
 
 
 def _generated(key: str, write: Any) -> ModuleType:
     if (module := _modules.get(key)) is None:
-        if len(_modules) > 1000:
+        if len(_modules) > _MOST_MODULES:
             _modules.clear()
         module = _modules[key] = module_from(cached_source(key, write))
     return module
@@ -112,6 +128,5 @@ def _check_complete(module: ModuleType, source: str) -> None:
     """A file that was cut short can still be valid Python."""
     scopes = symtable.symtable(source, "module", "exec").get_children()
     used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
-    wanted = used | {"INTERESTS", "terms", "slopes", "shifts", "linked_terms"}
-    if missing := wanted - {*dir(module), *dir(builtins)}:
+    if missing := (used - {*dir(module), *dir(builtins)}) | missing_names(module):
         raise NameError(f"{min(missing)} is missing")

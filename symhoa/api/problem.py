@@ -1,38 +1,36 @@
 """A model with its data and formulas, ready to be fitted."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from symhoa.api.options import as_list, as_mapping
-from symhoa.compiler.spec.record import normal_text
-from symhoa.data.design.formula import Formula, formula_columns, parse_formula
+from symhoa import limits
+from symhoa.api.formulas import LeftSides
+from symhoa.api.loading import load_compiled
+from symhoa.api.regression import Regression, regress
+from symhoa.api.request import Request
+from symhoa.compiler.spec.compose import compose, is_equation
+from symhoa.data.design.formula import Formula, parse_formula
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array, Limits, Sample
-from symhoa.data.select import Roles, Selection, finite_number, is_missing, select
-from symhoa.errors import DataError, SpecError, quote, suggest
+from symhoa.data.select import Roles, Selection, select
+from symhoa.errors import DataError, SpecError
+from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.choice import likelihood_of
 from symhoa.likelihood.kernel import Compiled
-from symhoa.numerics.links import link
-from symhoa.parameters.basis import find_groups, orthogonalise
-from symhoa.parameters.coordinates import Coordinates
-from symhoa.parameters.predictor import Predictor, link_ends
-
-
-@dataclass(frozen=True)
-class Regression:
-    """The formula and design of each parameter that has one, and the coordinates they give."""
-
-    formulas: dict[str, Formula]
-    designs: dict[str, Any]
-    coordinates: Coordinates
 
 
 @dataclass(frozen=True)
 class Problem:
+    """``given`` is the user's model, and ``model`` is that with any equations written into it."""
+
+    given: Compiled
     model: Compiled
     table: Table
+    request: Request
+    roles: Roles
     selection: Selection
     regression: Regression
 
@@ -40,132 +38,114 @@ class Problem:
     def sample(self) -> Sample:
         return self.selection.sample
 
+    @property
+    def response_label(self) -> str:
+        """What the user calls the (first) response."""
+        name = self.model.responses[0]
+        return name if self.table.anonymous else str(self.selection.columns[name])
+
     def place(self, row: int) -> str:
+        """Where the user will find a row of the sample."""
         return self.table.place(int(self.selection.kept[row]))
 
-    def under(self, null: Any) -> Regression:
-        """The regression with some formulas replaced; each keeps its link unless it names one."""
+    def likelihood(self, sample: Sample | None = None) -> Likelihood:
+        """The likelihood of the data, or of some of the data sets. Its kind is chosen here."""
+        dependence = self.regression.dependence
+        make = likelihood_of if dependence is None else dependence.likelihood
+        return make(self.model, sample or self.sample, self.regression.coordinates)
+
+    def start(self) -> Array | None:
+        """Coordinates for the spec's and the user's starting values; NaN for the rest."""
+        return self.regression.start({**self.model.spec.start, **self.request.start})
+
+    def under(self, null: Sequence[str | Formula]) -> Regression:
+        """The regression with some formulas replaced; each keeps its link and random effects."""
         formulas = dict(self.regression.formulas)
-        for name, formula in read_formulas(self.model, null).items():
-            old = formulas.get(name)
-            formulas[name] = replace(formula, link=formula.link or (old.link if old else None))
-        return regress(self.model, self.table, self.selection.kept, formulas, self.regression)
+        sides = LeftSides(
+            self.given.spec, self.table, replace(self.request, columns=self.roles.columns)
+        )
+        for name, formula in sides.formulas(null, self.model.spec).items():
+            old = formulas.get(name, replace(formula, link=None, random=()))
+            if formula.random and _effects(formula) != _effects(old):
+                raise SpecError(
+                    "A null formula keeps the fit's random effects. To test one of them, test its "
+                    f"standard deviation, as in test('{name}[sd(1|g)]', 0)."
+                )
+            # A response on the left implies the usual link, where the fit may have named another.
+            implied = name in formulas and formula.text.partition("~")[0].count("(") == 0
+            link = old.link if implied else formula.link
+            formulas[name] = replace(formula, link=link, random=old.random)
+        return regress(
+            self.model, self.table, self.selection, formulas, self.request, self.regression
+        )
 
     def unweighted(self) -> "Problem":
         """The same data with each row repeated by its frequency."""
-        sample = self.sample
-        if sample.weights is None:
+        if self.sample.weights is None:
             return self
-        if np.any(sample.weights % 1):
-            raise DataError(
-                "Simulation needs weights that are whole numbers, since they count rows."
+        selection = _repeated(self.selection)
+        formulas = self.regression.formulas
+        regression = regress(self.model, self.table, selection, formulas, self.request)
+        return replace(self, selection=selection, regression=regression)
+
+
+@np.errstate(all="ignore")
+def make_problem(given: Compiled, table: Table, request: Request, many: bool = False) -> Problem:
+    """With ``many``, a column may hold a batch of data sets."""
+    sides, model = LeftSides(given.spec, table, request), given
+    equations = [sides.equation(text) for text in request.formulas if is_equation(text)]
+    if equations or request.correlation:
+        model = load_compiled(
+            compose(
+                given.spec, equations, request.parameters, table.names, request.correlation or ""
             )
-        rows = np.arange(sample.rows).repeat(sample.weights[0].astype(int))
-
-        def repeated(array: Any) -> Any:
-            return array[:, rows] if np.ndim(array) else array
-
-        sample = Sample(
-            sets=1,
-            rows=len(rows),
-            row={name: repeated(column) for name, column in sample.row.items()},
-            censored=repeated(sample.censored),
-            censoring=sample.censoring and Limits(*map(repeated, sample.censoring)),
-            truncation=sample.truncation and Limits(*map(repeated, sample.truncation)),
         )
-        selection = self.selection._replace(sample=sample, kept=self.selection.kept[rows])
-        regression = regress(self.model, self.table, selection.kept, self.regression.formulas)
-        return Problem(self.model, self.table, selection, regression)
-
-    def start(self, given: Mapping[str, float] | None) -> Array | None:
-        """Coordinates for the spec's and the user's starting values; NaN for the rest."""
-        coordinates, parameters = self.regression.coordinates, self.model.spec.parameters
-        values = {**self.model.spec.start, **as_mapping(given, "start")}
-        if not values:
-            return None
-        known = [*parameters, *coordinates.names]
-        for name in values.keys() - set(known):
-            raise SpecError(
-                f"start: {quote(name)} is not a parameter or coefficient. {suggest(name, known)}"
-            )
-        values = {name: finite_number(value, f"start: {name}") for name, value in values.items()}
-        u = np.full((1, coordinates.size), np.nan)
-        for one, span in zip(coordinates.predictors, coordinates.spans):
-            if one.name in values:
-                if not one.domain.low < values[one.name] < one.domain.high:
-                    raise SpecError(f"start: {one.name} must be {one.domain.in_words()}.")
-                u[:, span] = one.nearest(link(np.array([[values[one.name]]]), *one.domain[:2]))
-            if one.basis is not None and values.keys() & set(one.names):
-                design = self.regression.designs[one.name].matrix
-                rows = design @ np.array([values.get(name, 0.0) for name in one.names])
-                u[:, span] = link(one.projected(rows[None]), *one.inner)
-        return u
+    elif request.parameters:
+        raise SpecError(
+            "parameters= declares the new names in an equation, such as 'mu = a*exp(b*x)', "
+            "or in correlation=. To hold a parameter at a value, use fixed=."
+        )
+    formulas = sides.formulas((t for t in request.formulas if not is_equation(t)), model.spec)
+    used = list(formulas.values())
+    if request.cluster is not None:  # a row that belongs to no cluster is incomplete
+        used.append(parse_formula(f"y ~ C(`{request.cluster}`)"))
+    roles = request.roles(sides.columns)
+    selection = select(model.spec, model.lags, table, roles, used, many)
+    clustered = request.cluster or model.spec.correlation or any(f.random for f in used)
+    if clustered and selection.sample.weights is not None:
+        selection = _repeated(selection)
+    regression = regress(model, table, selection, formulas, request)
+    return Problem(given, model, table, request, roles, selection, regression)
 
 
-def make_problem(model: Compiled, table: Table, roles: Roles, formulas: Any, many: bool) -> Problem:
-    parsed = read_formulas(model, formulas)
-    selection = select(model.spec, model.lags, table, roles, list(parsed.values()), many)
-    return Problem(model, table, selection, regress(model, table, selection.kept, parsed))
+def _effects(formula: Formula) -> set[tuple[Any, ...]]:
+    return {(term.label, *sorted(term.formula.term_labels)) for term in formula.random}
 
 
-def read_formulas(model: Compiled, texts: Any) -> dict[str, Formula]:
-    formulas: dict[str, Formula] = {}
-    for formula in map(parse_formula, as_list(texts)):
-        name, parameters = normal_text(formula.parameter), model.spec.parameters
-        if name not in parameters:
-            raise SpecError(
-                f"The left side of {quote(formula.text)} must be a parameter of the model, such as "
-                f"{next(iter(parameters))}. {suggest(name, parameters)}"
-            )
-        if name in formulas:
-            raise SpecError(f"{name} has two formulas. Join their terms with +.")
-        formulas[name] = formula
-    return formulas
+def _repeated(selection: Selection) -> Selection:
+    sample = selection.sample
+    assert sample.weights is not None
+    if len(sample.weights) > 1:
+        raise DataError(
+            "With random effects or a correlation, every data set must have the same complete rows "
+            "and weights. Fit the others one by one."
+        )
+    if np.any(sample.weights % 1):
+        raise DataError(
+            "Simulation and clustering need weights that are whole numbers, since they count rows."
+        )
+    limits.check_simulation(sample.weights.sum())
+    rows = np.arange(sample.rows).repeat(sample.weights[0].astype(int))
 
+    def repeated(array: Any) -> Any:
+        return array[:, rows] if np.ndim(array) else array
 
-def regress(
-    model: Compiled,
-    table: Table,
-    kept: Array,
-    formulas: dict[str, Formula],
-    known: Regression | None = None,
-) -> Regression:
-    """Build the designs on the ``kept`` rows, reusing those of ``known`` that are the same."""
-    parameters = model.spec.parameters
-    predictors = {name: Predictor.constant(name, domain) for name, domain in parameters.items()}
-    if not formulas:
-        return Regression({}, {}, Coordinates(list(predictors.values())))
-    designs = {
-        name: known.designs[name]
-        if known and known.formulas.get(name) is formula
-        else _design(formula, table, kept)
-        for name, formula in formulas.items()
-    }
-    matrices = [
-        designs[name].matrix if name in designs else np.ones((len(kept), 1)) for name in parameters
-    ]
-    row_group, groups = find_groups(matrices, len(kept), allowed=not model.lags)
-    for (name, domain), group in zip(parameters.items(), groups):
-        if design := designs.get(name):
-            names = tuple(f"{name}[{label}]" for label in design.labels)
-            basis = orthogonalise(design.matrix, names, row_group, group)
-            ends = link_ends(formulas[name].link, domain)
-            predictors[name] = Predictor.linear(name, domain, ends, names, basis, design.offset)
-    return Regression(
-        formulas, designs, Coordinates(list(predictors.values()), np.concatenate(groups))
+    sample = Sample(
+        sets=sample.sets,
+        rows=len(rows),
+        row={name: repeated(column) for name, column in sample.row.items()},
+        censored=repeated(sample.censored),
+        censoring=sample.censoring and Limits(*map(repeated, sample.censoring)),
+        truncation=sample.truncation and Limits(*map(repeated, sample.truncation)),
     )
-
-
-def _design(formula: Formula, table: Table, kept: Array) -> Any:
-    from symhoa.data.design.matrix import build_design
-
-    columns = {
-        name: c[kept] if np.ndim(c) else c for name, c in formula_columns(formula, table).items()
-    }
-    for name, column in columns.items():
-        if is_missing(column).any():
-            raise DataError(
-                f"{quote(name)} is missing in rows that the fit uses. Drop those rows, and fit "
-                "again."
-            )
-    return build_design(formula, columns, lambda row: table.place(int(kept[row])), rows=len(kept))
+    return selection._replace(sample=sample, kept=selection.kept[rows])

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference import statuses as answers
+from symhoa.inference import HIGHER_ORDER, ConfidenceSets, Tests
+from symhoa.inference import statuses as status_of
 from symhoa.inference.rstar import LARGEST_CORRECTION, Pivots
-from symhoa.solve.diagnosis import CONVERGED
+from symhoa.solve.diagnosis import CONVERGED, Diagnosis
+from symhoa.solve.estimate import Estimate
 
 REFITTED = (
-    "Profiling found a higher maximum, so the model was fitted again from there. The estimates "
-    "have changed."
+    "Profiling found a higher maximum than the fit's, and this answer is measured from there. To "
+    "fit that maximum, give start= values near this answer's estimate."
 )
 SPIKED = "The likelihood rises without bound elsewhere. The estimate is its highest local maximum."
 ROUNDED = (
@@ -41,35 +43,116 @@ THIN = (
 ROUGH_INTEGRAL = (
     "The directional integral could not be computed to three digits. Treat its p-value as rough."
 )
-IRREGULAR_R = "The maximum is not regular, so r may not be close to normal."
+IRREGULAR_R = (
+    "The maximum is not regular, so r may be far from normal. method='bootstrap' allows for that."
+)
+UNDEFINED_AT = (
+    "r* is undefined at {count} of the values, where the constrained maximum is not regular."
+)
+OUTSIDE_SUPPORT = (
+    "A new observation falls outside the fitted support more often than this level allows, so a "
+    "limit is left open. Use a lower level."
+)
+UNTRUNCATED = "The new observation is from the whole distribution, without the data's truncation."
+JUMPED = "The statistic jumps at the {side} limit, so that tail's error is not the nominal one."
+
+_SIDES = ("lower", "upper")
 
 
-def no_answer(status: str, hypothesis: str) -> str:
-    """Why a regular fit gave no statistic for a hypothesis."""
-    if status == answers.NULL_BOUNDARY:
+def sought_sides(alternative: str) -> Array:
+    """Which of the lower and upper limits are not simply the end of the range."""
+    return np.array([alternative != "less", alternative != "greater"])
+
+
+def no_answer(status: str, hypothesis: str, diagnosis: Diagnosis | None = None) -> str:
+    """Why a method gave no statistic for a hypothesis."""
+    if diagnosis is not None and status == diagnosis.status:
+        return diagnosis.message
+    if status == status_of.NULL_BOUNDARY:
         return (
             f"Under {hypothesis} the likelihood rises towards a boundary or infinity, where "
-            "higher-order approximations do not exist. If it stays bounded, method='r' answers."
+            "higher-order approximations do not exist. method='bootstrap' does not need them."
         )
-    if status == answers.UNATTAINABLE:
+    if status == status_of.UNATTAINABLE:
         return (
             f"No parameter values were found that satisfy {hypothesis}. Check that it is "
             "possible in the model."
         )
-    if status == answers.BROKEN_LINE:
+    if status == status_of.BROKEN_LINE:
         return (
             f"The tangent exponential model does not reach from the estimate to {hypothesis}, so "
-            "the directional test does not exist for these data. Use calibrate() for a bootstrap."
+            "the directional test does not exist for these data. Use method='bootstrap'."
         )
-    if status == answers.UNRELIABLE:
+    if status == status_of.UNRELIABLE:
         return (
             f"The Lugannani-Rice formula is not a probability under {hypothesis}. Use "
             "method='rstar'."
         )
+    if status == status_of.UNDEFINED:
+        return f"The interest is undefined, or constant, for {hypothesis}."
     return (
-        f"The fit under {hypothesis} did not converge. Its maximum may be on the boundary of the "
-        "support, or no parameter values may explain the data there."
+        f"The search for the maximum under {hypothesis} failed. The profile likelihood, from "
+        "profile(), shows how far it can be followed."
     )
+
+
+def no_direction(status: str, hypothesis: str, estimate: Estimate) -> str:
+    """Why a single fit has no directional test."""
+    if not estimate.likelihood.can_tilt:
+        return "The directional test is not available for this kind of likelihood."
+    if status == status_of.FAILED:
+        return "The directional integrand could not be followed to its end."
+    return no_answer(status, hypothesis, estimate.diagnoses.get(0))
+
+
+def lost_limits(found: ConfidenceSets, interest: str, diagnosis: Diagnosis | None) -> list[str]:
+    """Why the first row lacks a limit, for each that it lacks."""
+    return [
+        f"The {side} limit was not found. "
+        + no_answer(status, f"values of {interest} near it", diagnosis)
+        for side, status, limit in zip(_SIDES, found.limit_status[0], found.limits[0])
+        if np.isnan(limit)
+    ]
+
+
+def shape_of_set(found: ConfidenceSets) -> list[str]:
+    """What is unusual about the first row's set."""
+    count = len(found.pieces_of(0))
+    trouble = [f"The confidence set is {count} separate pieces."] * (count > 1)
+    for side, status, limit in zip(_SIDES, found.limit_status[0], found.limits[0]):
+        if status == status_of.OPEN or (np.isinf(limit) and status != status_of.ONE_SIDED):
+            trouble.append(OPEN_ENDED.format(side=side))
+        elif status == status_of.JUMP:
+            trouble.append(JUMPED.format(side=side))
+    if found.multimodal and np.isfinite(found.pivots.correction).any():
+        return [*trouble, PIECES_FROM_R]
+    return trouble + doubts(found.pivots.at(found.limit_status == status_of.UNRELIABLE))
+
+
+def why_bootstrap(statuses: Array, diagnosis: Diagnosis | None) -> tuple[str, ...]:
+    """Why ``method="auto"`` left r*, given the status of each answer that it lacked."""
+    if not len(statuses):
+        return ()
+    if diagnosis is not None:
+        cause = f"r* does not exist, since the maximum is not regular ({diagnosis.status})"
+    elif (statuses == status_of.NULL_BOUNDARY).all():
+        cause = "r* does not exist where the constrained maximum is on a boundary or at infinity"
+    else:
+        cause = "The search failed for a constrained maximum at which r* exists"
+    return (f"{cause}, so the bootstrap is used there.",)
+
+
+def phi_notes(found: ConfidenceSets | Tests) -> tuple[str, ...]:
+    return (found.phi_note,) if found.phi_note else ()
+
+
+def kinks(estimate: Estimate, method: str) -> list[str]:
+    return [KINKED] * (method in HIGHER_ORDER and not estimate.likelihood.is_smooth)
+
+
+def caveats(estimate: Estimate, method: str) -> list[str]:
+    """Why a method may be less accurate than usual for a single fit."""
+    return kinks(estimate, method) + [IRREGULAR_R] * (method == "r" and not estimate.regular[0])
 
 
 def doubts(pivots: Pivots) -> list[str]:

@@ -1,0 +1,103 @@
+"""Tests of a value of a scalar interest, on one data set or many."""
+
+from typing import Any
+
+import numpy as np
+
+from symhoa.api import wording
+from symhoa.api.announce import announced
+from symhoa.api.batch import Batch
+from symhoa.api.fallback import Answers, completed_tests
+from symhoa.api.fitted import Fitted
+from symhoa.api.questions import Asked, scalar_of
+from symhoa.api.simulation import Simulation
+from symhoa.api.vocabulary import Vocabulary
+from symhoa.data.samples import Array
+from symhoa.errors import FitError
+from symhoa.inference import HIGHER_ORDER, Scalar, Tests, scalar_tests
+from symhoa.report.results import Test
+
+
+def single_test(
+    fitted: Fitted, asked: Asked, value: Any, alternative: str, simulation: Simulation
+) -> Test:
+    """See `Fit.test`."""
+    values = asked.values(value, 1)
+
+    def task(fitted: Fitted) -> Answers[Tests]:
+        return completed_tests(
+            fitted,
+            scalar_tests(scalar_of(fitted, asked), values, alternative),
+            lambda problem: [Vocabulary(problem, asked.at).interest(asked.text)],
+            asked.method,
+            values,
+            alternative,
+            simulation,
+        )
+
+    answer, trouble = fitted.run(task)
+    found = answer.found
+    if np.isnan(found.pvalue[0]):
+        cause = wording.no_answer(
+            found.status[0], f"{asked.text} = {values[0]:g}", fitted.diagnosis
+        )
+        raise FitError(" ".join([cause, *answer.trouble]))
+    trouble += answer.trouble
+    if answer.method in HIGHER_ORDER:
+        trouble += wording.doubts(found.pivots)
+    return announced(
+        Test(
+            **asked.about,
+            **{name: array.tolist()[0] for name, array in _numbers(found).items()},
+            method=answer.method,
+            value=values if np.ndim(value) else float(values[0]),
+            alternative=alternative,
+            phi=found.phi,
+            bootstrap=answer.simulated.get(0),
+            warnings=(*trouble, *wording.caveats(fitted.estimate, answer.method)),
+            notes=answer.notes,
+        )
+    )
+
+
+def many_tests(batch: Batch, asked: Asked, value: Any, alternative: str) -> Test:
+    """See `Fits.test`."""
+    values = asked.values(value, batch.problem.sample.sets)
+    parts, trouble = batch.run(
+        lambda estimate, span: scalar_tests(
+            Scalar(estimate, asked.question), values[span], alternative
+        )
+    )
+    chunks = [_numbers(part) for part in parts]
+    numbers = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    caveats = wording.kinks(batch.chunks[0].estimate, asked.method)
+    return announced(
+        Test(
+            **asked.about,
+            **numbers,
+            method=asked.method,
+            value=values if np.ndim(value) else float(values[0]),
+            alternative=alternative,
+            phi=parts[0].phi,
+            warnings=(*trouble, *wording.tally(numbers["status"], "tests"), *caveats),
+            notes=wording.phi_notes(parts[0]),
+        )
+    )
+
+
+@np.errstate(all="ignore")
+def _numbers(found: Tests) -> dict[str, Array]:
+    """The fields of a `Test` that have a value for each data set."""
+    pivots = found.pivots
+    return {
+        "estimate": found.estimate,
+        "standard_error": found.standard_error,
+        "statistic": found.statistic,
+        "pvalue": found.pvalue,
+        "r": pivots.r,
+        "q": pivots.q,
+        "rstar": pivots.rstar,
+        "nuisance_correction": pivots.nuisance,
+        "information_correction": pivots.information,
+        "status": found.status,
+    }
