@@ -6,7 +6,7 @@ loads SymPy, and Ctrl-C during a slow import is handled like any other.
 
 import click
 
-from symhoa.cli import hypotheses, infer, specs
+from symhoa.cli import hypotheses, infer, questions, specs
 from symhoa.cli.console import Program, examples
 from symhoa.version import VERSION
 
@@ -22,6 +22,14 @@ __all__ = ["main"]
         specs.show,
         specs.generate,
         infer.infer,
+        questions.table,
+        questions.drop1,
+        questions.contrasts,
+        questions.curve,
+        questions.solve,
+        questions.predict,
+        questions.random_effects,
+        questions.compare,
         hypotheses.test,
         hypotheses.covariance,
         hypotheses.calibrate,

@@ -37,6 +37,10 @@ _OPTIONS = (
 class Program(click.Group):
     """Commands that end with a message and an exit status, never with a traceback."""
 
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        # On Windows click would take an interest such as "a*b" for a pattern of files' names.
+        return super().main(*arguments, windows_expand_args=False, **settings)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 

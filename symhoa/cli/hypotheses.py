@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +9,12 @@ import click
 
 import symhoa
 from symhoa.cli.console import examples, warn
-from symhoa.cli.inputs import METHODS, Fitting, Hypothesis, Reading, Simulation
-from symhoa.cli.options import option, refuse_without, takes
+from symhoa.cli.inputs import Fitting, Hypothesis, JointMethod, Place, Reading, Simulation
+from symhoa.cli.options import option, refuse_without, takes, words
 from symhoa.cli.outputs import Output
 
 if TYPE_CHECKING:
-    from symhoa.api.covariance import CovarianceTest
-    from symhoa.data.read.table import Table
+    from symhoa import CovarianceTest, Table
 
 
 @click.command(
@@ -27,11 +25,22 @@ if TYPE_CHECKING:
 )
 @click.argument("model")
 @click.argument("data")
-@takes(hypothesis=Hypothesis, fitting=Fitting, reading=Reading, output=Output)
+@takes(
+    hypothesis=Hypothesis,
+    place=Place,
+    choice=JointMethod,
+    simulation=Simulation,
+    fitting=Fitting,
+    reading=Reading,
+    output=Output,
+)
 def test(
     model: str,
     data: str,
     hypothesis: Hypothesis,
+    place: Place,
+    choice: JointMethod,
+    simulation: Simulation,
     fitting: Fitting,
     reading: Reading,
     output: Output,
@@ -45,7 +54,8 @@ def test(
         raise click.UsageError("State a hypothesis with --null FORMULA or --constraint EQUATION.")
     output.check(model, data)
     fit = fitting.fit(model, reading.table(data))
-    result = fit.joint_test(**vars(hypothesis), at=fitting.at)
+    with simulation.arguments() as arguments:
+        result = fit.joint_test(**vars(hypothesis), at=place.at, method=choice.method, **arguments)
     output.present(result, fit=fit.summary())
     output.draw([result.plot])
 
@@ -79,7 +89,7 @@ class Pattern:
         def variables(text: str) -> list[int | str]:
             return [
                 table.find(word) or (int(word) if word.isdecimal() else word)
-                for word in _words(text)
+                for word in words(text)
             ]
 
         return symhoa.covariance_test(
@@ -89,7 +99,7 @@ class Pattern:
             zeros=list(map(variables, self.zeros)),
             blocks=list(map(variables, self.blocks)),
             scale=self.scale,
-            columns=None if self.columns is None else _words(self.columns),
+            columns=None if self.columns is None else words(self.columns),
         )
 
 
@@ -101,12 +111,6 @@ def _without_row_names(matrix: Table) -> Table | dict[str, Any]:
     columns = {name: matrix.numbers(name) for name in names}
     warn(matrix.notes)
     return columns
-
-
-def _words(text: str) -> list[str]:
-    """Split at commas, as in a CSV file, so that a name in double quotes may hold one."""
-    rows = csv.reader(text.splitlines(), skipinitialspace=True)
-    return [word.strip() for row in rows for word in row]
 
 
 @click.command(
@@ -158,7 +162,7 @@ class Target(Hypothesis):
         "--method",
         metavar="METHOD",
         multiple=True,
-        help=f"{METHODS}. Default: wald, r and rstar.",
+        help="Any that infer takes and that does not itself simulate. Default: wald, r and rstar.",
     )
 
     def __post_init__(self) -> None:
@@ -175,11 +179,19 @@ class Target(Hypothesis):
 )
 @click.argument("model")
 @click.argument("data")
-@takes(target=Target, simulation=Simulation, fitting=Fitting, reading=Reading, output=Output)
+@takes(
+    target=Target,
+    place=Place,
+    simulation=Simulation,
+    fitting=Fitting,
+    reading=Reading,
+    output=Output,
+)
 def calibrate(
     model: str,
     data: str,
     target: Target,
+    place: Place,
     simulation: Simulation,
     fitting: Fitting,
     reading: Reading,
@@ -193,6 +205,6 @@ def calibrate(
     fit = fitting.fit(model, reading.table(data))
     given = {name: value for name, value in vars(target).items() if value != ()}
     with simulation.arguments() as arguments:
-        result = fit.calibrate(**given, at=fitting.at, **arguments)
+        result = fit.calibrate(**given, at=place.at, **arguments)
     output.present(result, fit=fit.summary())
     output.draw([result.plot])

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,14 +14,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import symhoa
-from symhoa.cli.options import option, pairs
+from symhoa.cli.options import MOST_POINTS, domain, grid, number_or_text, option, pairs
 from symhoa.errors import SymhoaError, quote, require
 
 if TYPE_CHECKING:
-    from symhoa.api.fits import Fit
-    from symhoa.data.read.table import Table
+    from symhoa import Fit, Table
 
-METHODS = "rstar, r, wald, score, lugannani-rice or skovgaard"
+METHODS = "auto, rstar, bootstrap, r, wald, score, lugannani-rice or skovgaard"
 _CONNECT_SECONDS = 10
 
 
@@ -49,18 +49,34 @@ class Fitting:
         "--formula",
         metavar="FORMULA",
         multiple=True,
-        help="A linear predictor for a parameter, such as 'log(sigma) ~ group'.",
+        help="Such as 'time ~ x', 'log(sigma) ~ group', 'y ~ x + (1 | g)' or 'mu = a*exp(b*x)'.",
     )
-    at: dict[str, str] = pairs(
-        "--at",
-        metavar="NAME=VALUE",
-        help="Covariates at which a parameter with a formula is meant.",
+    parameters: dict[str, Any] = pairs(
+        "-p",
+        "--parameter",
+        metavar="NAME=DOMAIN",
+        read=domain,
+        help="A new name in an equation or a correlation: real, positive, unit or LOW,HIGH.",
+    )
+    fixed: dict[str, float] = pairs(
+        "--fixed",
+        metavar="NAME=NUMBER",
+        read=click.FLOAT,
+        help="Hold a parameter or a coefficient at a known value.",
     )
     constants: dict[str, float] = pairs(
-        "--constant", metavar="NAME=NUMBER", numeric=True, help="Override a constant of the model."
+        "--constant", metavar="NAME=NUMBER", read=click.FLOAT, help="Override a model's constant."
+    )
+    event: str | None = option(
+        "--event",
+        metavar="ROWS",
+        help="Where the event was seen: a column, or a condition such as 'status == 2'.",
     )
     censored: str | None = option(
-        "--censored", metavar="COLUMN", help="True where the response is only a lower bound."
+        "--censored", metavar="ROWS", help="Where the response is only a lower bound."
+    )
+    left_censored: str | None = option(
+        "--left-censored", metavar="ROWS", help="Where the response is only an upper bound."
     )
     upper: str | None = option("--upper", metavar="COLUMN", help="Upper bounds for censored rows.")
     weights: str | None = option("--weights", metavar="COLUMN", help="The frequency of each row.")
@@ -70,36 +86,77 @@ class Fitting:
     above: str | None = option(
         "--truncate-above", metavar="LIMIT", help="A number or column above which nothing is seen."
     )
+    correlation: str | None = option(
+        "--correlation",
+        metavar="EXPRESSION",
+        help="That of two rows of a normal model, such as 'exp(-distance(t)/range)'.",
+    )
+    cluster: str | None = option(
+        "--cluster", metavar="COLUMN", help="Rows of different clusters are independent."
+    )
     start: dict[str, float] = pairs(
-        "--start", metavar="NAME=NUMBER", numeric=True, help="A starting value; rarely needed."
+        "--start", metavar="NAME=NUMBER", read=click.FLOAT, help="A starting value; rarely needed."
     )
     threads: int | None = option(
         "--threads", metavar="N", type=int, help="The number of threads. Default: every processor."
     )
 
     def fit(self, model: str, table: Table) -> Fit:
-        if self.threads is not None:
+        return symhoa.fit(model, table, **self.arguments())
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords for `symhoa.fit`. This also sets the number of threads."""
+        given = dict(vars(self))
+        if given.pop("threads") is not None:
             symhoa.set_threads(self.threads)
-        limits = _limit(self.below), _limit(self.above)
-        return symhoa.fit(
-            model,
-            table,
-            columns=self.columns,
-            formulas=self.formulas,
-            constants=self.constants,
-            censored=self.censored,
-            upper=self.upper,
-            weights=self.weights,
-            start=self.start,
-            truncation=None if limits == (None, None) else limits,
+        limits = given.pop("below"), given.pop("above")
+        if limits != (None, None):
+            given["truncation"] = tuple(text and number_or_text(text) for text in limits)
+        return given
+
+
+@dataclass(frozen=True)
+class Place:
+    at: dict[str, str] = pairs(
+        "--at",
+        metavar="NAME=VALUE",
+        help="Covariates at which a parameter with a formula is meant.",
+    )
+
+
+@dataclass
+class Places:
+    """Every combination of some values. The name with the most of them changes fastest."""
+
+    at: dict[str, Any] = pairs(
+        "--at",
+        metavar="NAME=VALUES",
+        read=grid,
+        help="One value, a list such as 1,2,5, or a range FROM:TO:COUNT or FROM:TO:COUNT:log.",
+    )
+
+    def __post_init__(self) -> None:
+        import numpy as np
+
+        if math.prod(map(len, self.at.values())) > MOST_POINTS:
+            raise click.UsageError(f"--at gives over {MOST_POINTS:,} combinations. Use fewer.")
+        names = [name for name, values in self.at.items() if len(values) > 1]
+        names.sort(key=lambda name: len(self.at[name]))
+        crossed = dict(
+            zip(names, np.meshgrid(*map(self.at.get, names), indexing="ij", sparse=True))
         )
+        self.at = {name: crossed.get(name, values[0]) for name, values in self.at.items()}
 
 
-def _limit(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
+@dataclass(frozen=True)
+class JointMethod:
+    method: str = option(
+        "-m",
+        "--method",
+        type=click.Choice(["auto", "asymptotic", "bootstrap"]),
+        default="auto",
+        help="auto, the default, adds the bootstrap where the directional test is not enough.",
+    )
 
 
 @dataclass(frozen=True)
@@ -121,7 +178,7 @@ class Hypothesis:
 @dataclass(frozen=True)
 class Simulation:
     replicates: int | None = option(
-        "--replicates", metavar="N", type=int, help="Data sets to simulate. Default: 2000."
+        "--replicates", metavar="N", type=int, help="The number of data sets to simulate."
     )
     seed: int | None = option(
         "--seed", metavar="N", type=int, help="The same seed gives the same result on any workers."
@@ -135,12 +192,12 @@ class Simulation:
     progress: bool | None = option(
         "--progress/--no-progress",
         default=None,
-        help="Show a bar on standard error. Default: if that is a terminal.",
+        help="Show a bar on standard error. Default: for slow work on a terminal.",
     )
 
     @contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
-        """The keywords for ``calibrate``, with a client that stays open while they are in use."""
+        """The keywords for a simulation, with a client that stays open while they are in use."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         if given.pop("scheduler", None) is None:
             yield given

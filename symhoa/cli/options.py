@@ -1,6 +1,8 @@
 """Declare an option beside the field that holds it, so that commands take a few records."""
 
+import csv
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import field, fields
 from typing import Any
@@ -9,7 +11,10 @@ import click
 
 from symhoa.errors import quote
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
+
+#: More settings than this in --at are surely a slip.
+MOST_POINTS = 100_000
 
 
 def option(*flags: str, **settings: Any) -> Any:
@@ -34,24 +39,73 @@ def takes(**records: type[Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def pairs(*flags: str, metavar: str, numeric: bool = False, help: str) -> Any:
-    """A repeatable ``NAME=VALUE``, as a dict."""
+def level_option() -> Any:
+    return option("--level", metavar="L", default=0.95, help="The limits' level. Default: 0.95.")
+
+
+def alternative_option(
+    help: str = "less gives only an upper bound, and greater only a lower one.",
+) -> Any:
+    choices = click.Choice(["two-sided", "less", "greater"])
+    return option("--alternative", type=choices, default="two-sided", help=help)
+
+
+def pairs(*flags: str, metavar: str, help: str, read: Callable[[str], Any] = str) -> Any:
+    """A repeatable ``NAME=VALUE``, as a dict of the values that ``read`` makes."""
 
     def parse(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for text in texts:
             # A coefficient's name or a column's may hold "=", but not a number or a variable.
-            name, sign, value = map(
-                str.strip, (text.rpartition if numeric else text.partition)("=")
-            )
+            split = text.rpartition if read is click.FLOAT else text.partition
+            name, sign, value = map(str.strip, split("="))
             if not (name and sign and value):
                 raise click.BadParameter(f"write {metavar}, not {quote(text)}.")
             if name in found:
                 raise click.BadParameter(f"{quote(name)} is given twice.")
-            found[name] = click.FLOAT(value) if numeric else value
+            found[name] = read(value)
         return found
 
     return option(*flags, metavar=metavar, multiple=True, callback=parse, help=help)
+
+
+def words(text: str) -> list[str]:
+    """Split at commas, as in a CSV file, so that a name in double quotes may hold one."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [word.strip() for row in rows for word in row]
+
+
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def domain(text: str) -> str | list[float]:
+    """The name of a domain, or its two ends as LOW,HIGH."""
+    return [click.FLOAT(end) for end in text.strip("[]()").split(",")] if "," in text else text
+
+
+def grid(text: str) -> list[float] | list[str]:
+    """Numbers or levels with commas between them, or FROM:TO:COUNT, or that with :log after it."""
+    parts = text.removesuffix(":log").split(":")
+    numbers = [part for part in map(number_or_text, parts) if isinstance(part, float)]
+    if len(parts) == 1 or len(numbers) < len(parts):
+        listed = words(text)
+        numbers = [word for word in map(number_or_text, listed) if isinstance(word, float)]
+        return numbers if len(numbers) == len(listed) else listed
+    if len(numbers) != 3 or not all(map(math.isfinite, numbers)) or numbers[2] % 1:
+        raise click.BadParameter(f"write a range as FROM:TO:COUNT, not {quote(text)}.")
+    first, last, count = numbers
+    if not 2 <= count <= MOST_POINTS:
+        raise click.BadParameter(f"the COUNT in {quote(text)} must be from 2 to {MOST_POINTS:,}.")
+    shares = [k / (count - 1) for k in range(int(count))]
+    if not text.endswith(":log"):
+        return [first + (last - first) * share for share in shares]
+    if min(first, last) <= 0:
+        raise click.BadParameter(f"both ends of {quote(text)} must be positive.")
+    return [first ** (1 - share) * last**share for share in shares]
 
 
 def refuse_without(needed: str, present: object, **dependents: object) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from symhoa.cli.console import for_command_line, say
 from symhoa.cli.options import option
 from symhoa.errors import SymhoaError, listing, require
-from symhoa.files import write_atomically
+from symhoa.files import user_path, write_atomically
 from symhoa.report.display import View, as_text
 
 if TYPE_CHECKING:
@@ -25,14 +25,11 @@ _CURVES = ("t", "integrand", "grid", "curves")
 
 
 @dataclass(frozen=True)
-class Output:
+class Printing:
     json: bool = option("--json", is_flag=True, help="Print strict JSON instead of tables.")
-    plot: str | None = option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
 
     def check(self, *inputs: str) -> None:
-        """Fail before the work, rather than after it."""
-        if self.plot is not None:
-            check_target("--plot", self.plot, _PICTURES, inputs)
+        """Refuse a file to be written before the work, rather than after it."""
 
     def print(self, views: Iterable[View], data: Mapping[str, Any]) -> None:
         """Print the tables or the JSON. Warnings have their own stream."""
@@ -43,12 +40,6 @@ class Output:
         else:
             say("\n\n".join(as_text(_for_terminal(view)) for view in views))
 
-    def draw(self, panels: Sequence[Panel]) -> None:
-        from symhoa.report.plots.canvas import figure_bytes
-
-        if self.plot is not None:
-            write_atomically(self.plot, figure_bytes(panels, Path(self.plot).suffix[1:].lower()))
-
     def present(self, main: Result, **others: Result) -> None:
         """Print a result with others that go with it, which its JSON has by name."""
         from symhoa.report.base import view_of
@@ -57,6 +48,21 @@ class Output:
         results = [others["fit"], main] if "fit" in others else [main, *others.values()]
         data = _brief(main) | {name: _brief(result) for name, result in others.items()}
         self.print(map(view_of, results), data)
+
+
+@dataclass(frozen=True)
+class Output(Printing):
+    plot: str | None = option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+
+    def check(self, *inputs: str) -> None:
+        if self.plot is not None:
+            check_target("--plot", self.plot, _PICTURES, inputs)
+
+    def draw(self, panels: Sequence[Panel]) -> None:
+        from symhoa.report.plots.canvas import figure_bytes
+
+        if self.plot is not None:
+            write_atomically(self.plot, figure_bytes(panels, Path(self.plot).suffix[1:].lower()))
 
 
 def _brief(result: Result) -> dict[str, Any]:
@@ -69,10 +75,11 @@ def _for_terminal(view: View) -> View:
 
 def check_target(flag: str, path: str, suffixes: Sequence[str], inputs: Iterable[str]) -> None:
     """Refuse a file for plots that is an input, a folder or of an unknown kind."""
-    for source in map(os.path.expanduser, inputs):
-        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+    target = user_path(path)
+    for source in map(user_path, inputs):
+        if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
             raise SymhoaError(f"{flag} {path} would overwrite an input. Choose another name.")
-    if os.path.isdir(path) or Path(path).suffix.lower() not in suffixes:
+    if os.path.isdir(target) or target.suffix.lower() not in suffixes:
         raise SymhoaError(
             f"{flag} needs the name of a file that ends in one of {listing(suffixes)}, not {path}."
         )

@@ -1,143 +1,158 @@
-"""What ``symhoa infer`` asks of a fit."""
+"""The commands that put one question to a fit, each by the Python method of the same name."""
 
-from __future__ import annotations
-
-import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import functools
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import click
 
-from symhoa.cli.inputs import METHODS
-from symhoa.cli.options import option, refuse_without
-from symhoa.errors import FitError, SymhoaWarning
-
-if TYPE_CHECKING:
-    from symhoa.api.fits import Fit
-    from symhoa.report.analysis import Analysis
-
-T = TypeVar("T")
-
-_BESIDE_RSTAR = ("r", "wald")
-#: More interests than this take long enough for a progress bar.
-_QUICK = 20
+import symhoa
+from symhoa.cli.console import examples
+from symhoa.cli.inputs import METHODS, Fitting, JointMethod, Place, Places, Reading, Simulation
+from symhoa.cli.options import Command, alternative_option, level_option, option, takes
+from symhoa.cli.outputs import Output, Printing
 
 
 @dataclass(frozen=True)
-class Questions:
-    interests: tuple[str, ...] = option(
-        "-i",
-        "--interest",
-        metavar="INTEREST",
-        multiple=True,
-        help="A named interest, or an expression in the parameters. Default: every parameter.",
-    )
-    level: float = option(
-        "--level", metavar="L", default=0.95, help="The level of the intervals. Default: 0.95."
-    )
-    values: tuple[float, ...] = option(
-        "--value",
-        metavar="V",
-        type=float,
-        multiple=True,
-        help="Also test interest = V. Give one value for all the interests, or one for each.",
-    )
-    alternative: str | None = option(
-        "--alternative",
-        type=click.Choice(["two-sided", "less", "greater"]),
-        help="Of the tests. Default: two-sided.",
-    )
-    methods: tuple[str, ...] = option(
-        "-m",
-        "--method",
-        metavar="METHOD",
-        multiple=True,
-        help=f"{METHODS}. Default: rstar, with r and wald beside it in tables.",
-    )
-    prior: str | None = option(
-        "--prior", metavar="DENSITY", help="A prior for the parameters, such as 1/sigma."
-    )
-    continuity: bool = option(
-        "--continuity", is_flag=True, help="Correct for the lattice on which counts lie."
-    )
-    step: float | None = option(
-        "--lattice-step",
-        metavar="STEP",
-        type=float,
-        help="The same, with this step of the lattice.",
+class Limits:
+    level: float = level_option()
+    method: str = option(
+        "-m", "--method", metavar="METHOD", default="auto", help=f"{METHODS}. Default: auto."
     )
 
-    def __post_init__(self) -> None:
-        refuse_without("--value", self.values, alternative=self.alternative)
 
-    @property
-    def chosen(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.methods)) or ("rstar",)
-
-    @property
-    def corrected(self) -> bool:
-        return self.continuity or self.step is not None
-
-    def names(self, fit: Fit, at: dict[str, str]) -> list[str]:
-        """By default the coefficients, or ``at`` some covariates the parameters that they make."""
-        every = (name.partition("[")[0] if at else name for name in fit.estimates)
-        return list(self.interests or dict.fromkeys(every))
-
-    def answer(self, fit: Fit, at: dict[str, str], compare: bool) -> Analysis:
-        """The intervals and tests; ``compare`` puts first-order ones beside the default r*."""
-        plain = not (self.methods or self.corrected or self.prior)
-        beside = _BESIDE_RSTAR if compare and plain else ()
-        with quietly():
-            found = self._answer(fit, at, beside)
-            # Profiling may have found a higher maximum, which makes the earlier answers stale.
-            return found if fit.loglik == found.summary.loglik else self._answer(fit, at, beside)
-
-    def _answer(self, fit: Fit, at: dict[str, str], beside: tuple[str, ...]) -> Analysis:
-        from symhoa.report.analysis import Analysis
-
-        found = Analysis(fit.summary(), (*self.chosen, *beside))
-        continuity = self.continuity if self.step is None else self.step
-        shared: dict[str, Any] = {"at": at, "prior": self.prior, "continuity": continuity}
-        with _progress(self._hypotheses(self.names(fit, at))) as hypotheses:
-            for name, value in hypotheses:
-                for method in found.methods:
-                    # A method that nobody asked for may fail without spoiling the run.
-                    failures = found.failures if method in self.chosen else {}
-                    ask = partial(fit.interval, name, self.level, method, **shared)
-                    found.intervals += _attempt(ask, name, failures)
-                    if value is not None:
-                        side = self.alternative or "two-sided"
-                        test = partial(fit.test, name, value, side, method, **shared)
-                        found.tests += _attempt(test, name, failures)
-        return found
-
-    def _hypotheses(self, names: list[str]) -> list[tuple[str, float | None]]:
-        if len(self.values) not in (0, 1, len(names)):
-            raise click.UsageError(f"Give one --value, or one for each interest ({len(names)}).")
-        values: tuple[float | None, ...] = self.values or (None,)
-        return list(dict.fromkeys(zip(names, values * len(names))))
+@dataclass(frozen=True)
+class SidedLimits(Limits):
+    alternative: str = alternative_option()
 
 
-def _attempt(ask: Callable[[], T], name: str, failures: dict[str, str]) -> list[T]:
-    try:
-        return [ask()]
-    except FitError as error:
-        failures.setdefault(name, str(error))
-        return []
+@dataclass(frozen=True)
+class PredictionLimits:
+    level: float = level_option()
+    alternative: str = alternative_option()
 
 
-def _progress(items: list[T]) -> Any:
-    hidden = len(items) <= _QUICK or not sys.stderr.isatty()
-    return click.progressbar(items, file=sys.stderr, hidden=hidden, show_pos=True)
+def _question(output: type[Printing], **records: type[Any]) -> Callable[[Command], Command]:
+    """Make a command of a function that takes a fit and returns a result.
+
+    The command reads MODEL and DATA, fits, and prints the fit and the result. The function also
+    gets the options of the ``records``, as the keywords of the Python method.
+    """
+
+    def decorate(ask: Command) -> Command:
+        def command(model: str, data: str, **values: Any) -> None:
+            fitting, reading, shown = (
+                values.pop(name) for name in ("fitting", "reading", "output")
+            )
+            shown.check(model, data)
+            fit = fitting.fit(model, reading.table(data))
+            with ExitStack() as stack:
+                for record in [values.pop(name) for name in records]:
+                    simulates = isinstance(record, Simulation)
+                    values |= stack.enter_context(record.arguments()) if simulates else vars(record)
+                result = ask(fit, **values)
+            shown.present(result, fit=fit.summary())
+            if isinstance(shown, Output):
+                shown.draw([result.plot])
+
+        functools.update_wrapper(command, ask)
+        gathered = takes(**records, fitting=Fitting, reading=Reading, output=output)(command)
+        return click.argument("model")(click.argument("data")(gathered))
+
+    return decorate
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Results keep their warnings, which are shown later with what they are about."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymhoaWarning)
-        yield
+@click.command(
+    epilog=examples(
+        "table binomial cars.csv -f 'manual ~ weight + power'",
+        "table normal calcium.csv -f 'cal ~ log(time)' --level 0.9 --plot forest.png",
+    )
+)
+@_question(Output, limits=Limits, simulation=Simulation)
+def table(fit: Any, **options: Any) -> Any:
+    """Give every coefficient with its interval and p-value.
+
+    A row that has no answer says so, and spoils no other. --plot draws a forest plot.
+    """
+    return fit.table(**options)
+
+
+@click.command(epilog=examples("drop1 gamma poisons.csv -f 'time ~ C(poison) + treat'"))
+@_question(Printing, choice=JointMethod, simulation=Simulation)
+def drop1(fit: Any, **options: Any) -> Any:
+    """Test each term that can be dropped from the formulas."""
+    return fit.drop1(**options)
+
+
+@click.command(epilog=examples("contrasts gamma poisons.csv treat -f 'time ~ C(poison) + treat'"))
+@_question(Output, limits=Limits, place=Place, simulation=Simulation)
+@click.argument("factor")
+@click.option("--of", "parameter", metavar="PARAMETER", help="If FACTOR is in several formulas.")
+def contrasts(fit: Any, **options: Any) -> Any:
+    """Compare each pair of a factor's levels.
+
+    The differences are on the scale of the link. --plot draws a forest plot.
+    """
+    return fit.contrasts(**options)
+
+
+@click.command(
+    epilog=examples(
+        "curve weibull bearings.csv 'survival(t)' --at t=5:180:50 --plot survival.png",
+        "curve weibull motors.csv b10 -f 'time ~ temp' --event failed --at temp=130,150,170",
+    )
+)
+@_question(Output, places=Places, limits=SidedLimits, simulation=Simulation)
+@click.argument("interest")
+def curve(fit: Any, **options: Any) -> Any:
+    """Give a pointwise band for an interest over a covariate or an argument.
+
+    --at gives the covariates and the free names of INTEREST, such as t in survival(t). Every
+    combination of their values is used, and --plot draws the one with the most values across.
+    """
+    if not options["at"]:
+        raise click.UsageError("Say where with --at, as in --at t=10,20,50 or --at dose=0:8:50.")
+    return fit.curve(**options)
+
+
+@click.command(epilog=examples("solve binomial assay.csv 'p = 0.5' dose -f 'probit(p) ~ dose'"))
+@_question(Printing, place=Place, limits=SidedLimits, simulation=Simulation)
+@click.argument("equation")
+@click.argument("variable")
+def solve(fit: Any, **options: Any) -> Any:
+    """Give an interval for the dose, temperature or time at which an equation holds."""
+    return fit.solve(**options)
+
+
+@click.command(
+    epilog=examples(
+        "predict weibull bearings.csv --alternative greater",
+        "predict normal calcium.csv -f 'cal ~ log(time)' --at time=2,5,10",
+    )
+)
+@_question(Printing, places=Places, limits=PredictionLimits, simulation=Simulation)
+def predict(fit: Any, **options: Any) -> Any:
+    """Give limits for a new observation."""
+    return fit.predict(**options)
+
+
+@click.command(
+    "random-effects", epilog=examples("random-effects normal yields.csv -f 'y ~ 1 + (1 | batch)'")
+)
+@_question(Printing)
+def random_effects(fit: Any) -> Any:
+    """Predict the random effect of each group."""
+    return fit.random_effects()
+
+
+@click.command(epilog=examples("compare weibull lognormal gamma bearings.csv"))
+@click.argument("models", metavar="MODEL...", nargs=-1, required=True)
+@click.argument("data")
+@takes(fitting=Fitting, reading=Reading, output=Printing)
+def compare(
+    models: tuple[str, ...], data: str, fitting: Fitting, reading: Reading, output: Printing
+) -> None:
+    """Compare several models on the same rows, by AIC and AICc."""
+    output.present(symhoa.compare(list(models), reading.table(data), **fitting.arguments()))

@@ -1,5 +1,6 @@
 """The commands that need no data: list, start, check, show and generate models."""
 
+import glob
 import os
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import symhoa
 from symhoa import catalogue
 from symhoa.cli.console import examples, say
 from symhoa.errors import SymhoaError, quote, suggest
-from symhoa.files import write_atomically
+from symhoa.files import user_path, write_atomically
 from symhoa.report.display import Table, View, as_text
 
 
@@ -63,7 +64,7 @@ def new(name: str, origin: str | None, output: str | None) -> None:
     path = output or f"{name}.toml"
     if path == "-":
         say(text)
-    elif os.path.lexists(path):
+    elif os.path.lexists(user_path(path)):
         raise SymhoaError(f"{path} exists, and is left alone. Choose another file with -o.")
     else:
         say(f"Wrote {write_atomically(path, text)}")
@@ -118,15 +119,22 @@ def generate(sources: tuple[str, ...], output: str, check: bool) -> None:
     A module needs only NumPy and SciPy. A file that symhoa did not write is never replaced.
     """
     chosen: dict[str, symhoa.Model] = {}
-    for model in map(symhoa.load_spec, sources):
+    # Shells on Windows leave wildcards to the program.
+    paths = [path for source in sources for path in _matching(source)]
+    for model in map(symhoa.load_spec, paths):
         # Some file systems ignore case.
         if chosen.setdefault(model.name.casefold(), model).spec != model.spec:
             raise SymhoaError(f"Two different models are named {model.name}. Rename one of them.")
     if check:
-        _check_fresh(list(chosen.values()), Path(output))
+        _check_fresh(list(chosen.values()), user_path(output))
     else:
         for model in chosen.values():
             say(str(model.generate(output)))
+
+
+def _matching(source: str) -> list[str]:
+    path = user_path(source)
+    return [source] if os.path.lexists(path) else sorted(glob.glob(str(path))) or [source]
 
 
 def _check_fresh(chosen: "list[symhoa.Model]", directory: Path) -> None:

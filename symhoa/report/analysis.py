@@ -2,32 +2,46 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from symhoa.errors import listing
 from symhoa.report import numbers
 from symhoa.report.base import Result, view_of
 from symhoa.report.display import Table, View
-from symhoa.report.labels import RELATIONS, interest_name, method_name, set_name, with_prior
+from symhoa.report.labels import (
+    RELATIONS,
+    bound_name,
+    by_methods,
+    interest_name,
+    method_name,
+    set_name,
+    with_prior,
+)
 from symhoa.report.results import Interval, Summary, Test
+from symhoa.report.results.interval import remarks, shown_methods, shown_set
 from symhoa.report.tables import ESTIMATE, estimated
+
+A = TypeVar("A", Interval, Test)
 
 _METHODS_ACROSS = 3
 _FLAG = " !"
+#: The default method answers by either of these, so they share a column where they can.
+_DEFAULTS = ("rstar", "bootstrap")
 
 
 @dataclass
 class Analysis:
-    """The answers of one run, which share their level, alternative, prior and covariates.
+    """The answers of one run.
 
-    ``failures`` says why an interest has no answer, and ``extras`` holds further results by kind.
+    ``failures`` says why an interest has no answer, and ``untested`` why a value that was meant
+    for all the interests does not suit one. ``extras`` holds further results by kind.
     """
 
     summary: Summary
-    methods: Sequence[str]
     intervals: list[Interval] = field(default_factory=list)
     tests: list[Test] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
+    untested: dict[str, str] = field(default_factory=dict)
     extras: dict[str, Sequence[Result]] = field(default_factory=dict)
 
     @property
@@ -50,8 +64,12 @@ class Analysis:
 
     def views(self) -> list[View]:
         """What to show, without the `warnings`. No interest is left out, however many there are."""
-        extras = (view_of(one) for results in self.extras.values() for one in results)
-        views = [view_of(self.summary), *self._intervals(), *self._tests(), *extras]
+        views = [
+            view_of(self.summary),
+            *map(_interval_view, _alike(self.intervals, "level", "alternative")),
+            *map(self._test_view, _alike(self.tests)),
+            *(view_of(one) for results in self.extras.values() for one in results),
+        ]
         return [view._replace(warnings=()) for view in views]
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,65 +80,88 @@ class Analysis:
             **self.summary.to_dict(),
             **{kind: [one.to_dict() for one in results] for kind, results in kinds.items()},
             "failures": self.failures,
+            "untested": self.untested,
             "warnings": self.warnings(),
         }
 
-    def _intervals(self) -> Iterator[View]:
-        if not self.intervals:
-            return
-        first = self.intervals[0]
-        title = f"{numbers.percent(first.level)} {set_name(first.prior)} intervals"
-        tables: list[str | Table] = []
-        for start in range(0, len(self.methods), _METHODS_ACROSS):
-            tables += [""] * bool(start)
-            tables.append(self._interval_table(self.methods[start : start + _METHODS_ACROSS]))
-        title = interest_name(title, first.at) + with_prior(first.prior)
-        yield View(title, tables, notes=_legend(self.intervals))
-
-    def _interval_table(self, methods: Sequence[str]) -> Table:
-        def cell(one: Interval | None) -> str:
-            if one is None:
-                return numbers.MISSING
-            return numbers.confidence_set(one.pieces, one.standard_error) + _flag(one)
-
-        rows = [
-            [
-                first.interest,
-                *estimated(first.estimate, first.standard_error),
-                *(cell(by_method.get(method)) for method in methods),
-            ]
-            for first, by_method in _grouped(self.intervals)
-        ]
-        return Table(("interest", *ESTIMATE, *map(method_name, methods)), rows, (0, 3, 4, 5))
-
-    def _tests(self) -> Iterator[View]:
-        if not self.tests:
-            return
+    def _test_view(self, tests: Sequence[Test]) -> View:
         rows = [
             (
                 f"{one.interest} = {numbers.exact(one.value)}",
                 f"{RELATIONS[one.alternative]} {numbers.exact(one.value)}",
                 method_name(one.method),
                 numbers.statistic(one.statistic),
-                numbers.probability(one.pvalue) + _flag(one),
+                numbers.probability(one.pvalue, one.bootstrap.error if one.bootstrap else 0)
+                + _flag(one),
             )
-            for one in self.tests
+            for one in tests
         ]
-        title = interest_name("Tests", self.tests[0].at) + with_prior(self.tests[0].prior)
-        header = ("hypothesis", "against", "method", "statistic", "p-value")
-        yield View(title, [Table(header, rows, (0, 1, 2))], notes=_legend(self.tests))
+        simulations = [
+            f"{one.interest}: {one.bootstrap.describe({'the p-value': one.bootstrap.error})}"
+            for one in tests
+            if one.bootstrap
+        ]
+        untested = f"Not tested, since the value is outside the range: {listing(self.untested)}."
+        title = interest_name("Tests", tests[0].at) + with_prior(tests[0].prior)
+        table = Table(("hypothesis", "against", "method", "statistic", "p-value"), rows, (0, 1, 2))
+        notes = [*_notes(tests), *[untested] * bool(self.untested)]
+        return View(title, [table, *simulations], notes=notes)
 
 
-def _grouped(answers: Sequence[Interval]) -> list[tuple[Interval, dict[str, Interval]]]:
-    """For each interest, its first answer and all its answers by method."""
-    groups: dict[str, tuple[Interval, dict[str, Interval]]] = {}
+def _alike(answers: Sequence[A], *shared: str) -> list[list[A]]:
+    """The answers that can go under one title: they share covariates, prior and these fields."""
+    groups: dict[str, list[A]] = {}
     for one in answers:
-        groups.setdefault(one.interest, (one, {}))[1][one.method] = one
+        key = repr([getattr(one, name) for name in ("at", "prior", *shared)])
+        groups.setdefault(key, []).append(one)
     return list(groups.values())
 
 
+def _interval_view(intervals: Sequence[Interval]) -> View:
+    rows: dict[str, dict[str, Interval]] = {}
+    for one in intervals:
+        rows.setdefault(one.interest, {})[one.method] = one
+    methods = list(dict.fromkeys(one.method for one in intervals))
+    columns = {method: [method] for method in methods}
+    if columns.keys() >= set(_DEFAULTS) and not any(
+        r.keys() >= set(_DEFAULTS) for r in rows.values()
+    ):
+        kept, merged = sorted(_DEFAULTS, key=methods.index)
+        columns[kept] = list(_DEFAULTS)
+        del columns[merged]
+    blocks: list[str | Table] = []
+    for start in range(0, len(columns), _METHODS_ACROSS):
+        blocks += [""] * bool(start)
+        blocks.append(
+            _interval_table(rows, list(columns.values())[start : start + _METHODS_ACROSS])
+        )
+    first = intervals[0]
+    kind = bound_name(first.level, first.alternative, set_name(first.prior), "interval")
+    title = interest_name(f"{kind}s", first.at) + with_prior(first.prior)
+    return View(title, [*blocks, *_remarks(intervals)], notes=_notes(intervals))
+
+
+def _interval_table(rows: dict[str, dict[str, Interval]], columns: list[list[str]]) -> Table:
+    def cells(interest: str, by_method: dict[str, Interval]) -> Iterator[str]:
+        first = next(iter(by_method.values()))
+        yield interest
+        yield from estimated(first.estimate, first.standard_error)
+        for methods in columns:
+            one = next(filter(None, map(by_method.get, methods)), None)
+            yield numbers.MISSING if one is None else shown_set(one) + _flag(one)
+
+    header = ("interest", *ESTIMATE, *(" or ".join(map(method_name, m)) for m in columns))
+    return Table(header, [list(cells(*row)) for row in rows.items()], (0, 3, 4, 5))
+
+
+def _remarks(intervals: Sequence[Interval]) -> Iterator[str]:
+    for one in intervals:
+        if lines := remarks(one):
+            yield f"{one.interest}, by {shown_methods(one)}: {' '.join(lines)}"
+
+
 def _subject(answer: Interval | Test) -> str:
-    return f"{answer.interest} by {method_name(answer.method)}"
+    return f"{answer.interest} by {by_methods([answer.method])}"
 
 
 def _flag(answer: Result) -> str:
@@ -128,5 +169,6 @@ def _flag(answer: Result) -> str:
     return _FLAG * bool(answer.warnings)
 
 
-def _legend(answers: Sequence[Result]) -> list[str]:
-    return [f"{_FLAG.strip()} marks an answer that has a warning."] * any(map(_flag, answers))
+def _notes(answers: Sequence[Result]) -> list[str]:
+    legend = [f"{_FLAG.strip()} marks an answer that has a warning."] * any(map(_flag, answers))
+    return [*(note for answer in answers for note in answer.notes), *legend]
