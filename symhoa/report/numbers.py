@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 MISSING = "n/a"
+#: Sizes that are written without an exponent.
+_PLAIN = (1e-4, 1e7)
 
 
 def significant(value: float, digits: int = 5) -> str:
@@ -16,7 +18,7 @@ def significant(value: float, digits: int = 5) -> str:
         return MISSING
     if value == 0 or math.isinf(value):
         return f"{value + 0.0:g}"  # adding 0 drops the sign of -0
-    if 10**digits - 0.5 <= abs(value) < 1e7:
+    if 10**digits - 0.5 <= abs(value) < _PLAIN[1]:
         return f"{value:.0f}"
     return f"{value:#.{min(digits, 17)}g}".replace(".e", "e").removesuffix(".")
 
@@ -45,11 +47,13 @@ def approximate(value: float, scale: float) -> str:
 
 def simulated(value: float, noise: float) -> str:
     """A number from a simulation, to the first digit of its Monte Carlo error ``noise``."""
-    if not 0 < abs(value) < math.inf:
+    if not (0 < abs(value) < math.inf and 0 < noise < math.inf):
         return significant(value)
-    rounded = float(f"{value:.{max(_digits(value, noise, 1), 1)}g}")
-    digits = max(_digits(rounded, noise, 1), 1)
-    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e7 else significant(rounded, digits)
+    places = -math.floor(math.log10(noise))
+    rounded = round(float(value), places)
+    if _PLAIN[0] <= max(abs(rounded), noise) < _PLAIN[1]:
+        return f"{rounded:z.{max(places, 0)}f}"
+    return significant(rounded, max(_digits(rounded, noise, 1), 1))
 
 
 def ends(values: Sequence[float], error: float, noise: Any = 0.0) -> list[str]:
@@ -76,8 +80,8 @@ def confidence_set(pieces: Sequence[Sequence[float]], error: float, noise: Any =
 
 def probability(p: float, noise: float = 0.0) -> str:
     """Four significant digits, or what a Monte Carlo error allows. Underflow is not called 0."""
-    if noise > 0:
-        return simulated(p, noise) if p else f"< {simulated(noise, noise)}"
+    if noise > 0 and not math.isnan(p):
+        return simulated(p, min(noise, p)) if p > 0 else f"< {simulated(noise, noise)}"
     return "< 1e-300" if p < 1e-300 else significant(p, 4)
 
 

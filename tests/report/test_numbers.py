@@ -40,3 +40,17 @@ def test_an_estimate_follows_its_error(value: float, error: float, shown: str) -
 def test_probabilities() -> None:
     shown = [numbers.probability(p) for p in (0.0335612, 1.23456e-100, 0.0, 1.0, nan)]
     assert shown == ["0.03356", "1.235e-100", "< 1e-300", "1.000", "n/a"]
+
+
+@pytest.mark.parametrize(
+    ("value", "noise", "shown"),
+    [
+        (0.62134, 0.012, "0.62"),
+        (22797.3, 310, "22800"),
+        (0.996, 0.02, "1.00"),
+        (-9.96, 0.3, "-10.0"),
+        (0.003, 0.2, "0.0"),
+    ],
+)
+def test_a_simulated_number_stops_at_its_error(value: float, noise: float, shown: str) -> None:
+    assert numbers.simulated(value, noise) == shown

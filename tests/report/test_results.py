@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pytest
 
-from symhoa.report.results import Test
+from symhoa.report.results import MonteCarlo, Test
 
 HOSTILE = "<script>$a_b$\x1b[2J</script>"
 
@@ -106,3 +106,34 @@ def test_results_import_nothing_heavy() -> None:
     heavy = "sympy", "pandas", "matplotlib", "jinja2", "symhoa.api", "symhoa.inference"
     code = f"import sys, symhoa.report.analysis; assert not sys.modules.keys() & {heavy}"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_simulated_limit_has_only_the_digits_of_its_error(made: dict[str, Any]) -> None:
+    simulation = MonteCarlo(replicates=2000, seed=5, failed=3, error=(0, 0.27), convention="mid-p")
+    result = replace(made["interval"], upper_method="bootstrap", bootstrap=simulation)
+    text = " ".join(str(result).split())
+    assert "by r* (lower limit) and the bootstrap (upper limit)" in text
+    assert "(15.176, 39.9)" in text and "error 0.3 in the upper limit" in text
+    assert "2,000 replicates with seed 5; 3 failed. Tail convention: mid-p" in text
+    assert json.loads(result.to_json())["bootstrap"]["error"] == [0, 0.27]
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_one_sided_and_missing_limits_are_said(made: dict[str, Any], bearings: Any) -> None:
+    bound = str(bearings.interval("b10", alternative="greater"))
+    assert bound.startswith("95% lower confidence bound for b10") and "open" not in bound
+    lost = replace(made["interval"], upper=nan, pieces=[(15.0, nan)], upper_status="failed")
+    assert str(lost).endswith("(15.000, n/a)\nThe upper limit was not found (failed).")
+
+
+def test_a_fit_says_what_was_fitted(made: dict[str, Any]) -> None:
+    rows = {"exact": 17, "right-censored": 23, "left-censored": 0}
+    fit = replace(
+        made["summary"], rows=rows, links={"scale": "log"}, fixed={"k": 2}, groups={"g": 6}
+    )
+    assert str(fit).splitlines()[1:5] == [
+        "links: log for scale",
+        "fixed: k = 2",
+        "groups: 6 of g",
+        "rows: 17 exact; 23 right-censored",
+    ]
