@@ -118,7 +118,7 @@ def _panels(
 def _likelihood(problem: Problem) -> dict[str, Any]:
     """What the template needs, beyond the fit's summary, to write out the likelihood."""
     spec, request, formulas = problem.model.spec, problem.request, problem.regression.formulas
-    truncation = problem.sample.truncation
+    truncation, dependence = problem.sample.truncation, problem.regression.dependence
     flags = {"event": request.event, "censored": request.censored}
     flags |= {"left-censored": request.left_censored}
     columns = {
@@ -139,7 +139,8 @@ def _likelihood(problem: Problem) -> dict[str, Any]:
         "random": random,
         "correlation": spec.correlation,
         "logged": next(iter(spec.response.values())).low == 0,
-        "gaussian": getattr(problem.regression.dependence, "gaussian", False),
+        "dependent": dependence is not None,
+        "normal": dependence is not None and dependence.normal,
     }
 
 
@@ -150,6 +151,8 @@ def _formulas(problem: Problem) -> tuple[str, str]:
     from symhoa.typeset.model_page import model_mathml
 
     symbolic = interpret(problem.model.spec)
+    if problem.regression.dependence is not None:  # V and φ of independent rows are not in use
+        return model_mathml(symbolic), ""
     try:
         return model_mathml(symbolic), derive(symbolic).mathml()
     except SpecError:  # too large to show; the page says that they are left out

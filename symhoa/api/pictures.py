@@ -10,14 +10,17 @@ import numpy as np
 from scipy import special
 
 from symhoa.api.backdrop import backdrop, covariates, is_location, levels, proportion
+from symhoa.api.clusters.studies import known_error
 from symhoa.api.options import as_mapping
 from symhoa.api.problem import Problem
 from symhoa.errors import DataError, SpecError, listing, quote, suggest
-from symhoa.report.labels import by_methods, interest_name
+from symhoa.report.labels import interest_name
 from symhoa.report.numbers import percent
 from symhoa.report.plots.forest import Line, forest
 from symhoa.report.plots.kinds import KINDS, OF_AN_INTEREST
 from symhoa.report.results import Curve
+from symhoa.report.results.interval import shown_methods
+from symhoa.report.tables import limit_errors
 
 #: Points that make a curve look smooth.
 _POINTS = 61
@@ -64,7 +67,7 @@ def plot(
     if kind == "forest":
         return (
             _studies(fit, problem, ax, at, limits)
-            if is_meta(problem)
+            if known_error(problem.model)
             else fit.table(**limits).plot(ax)
         )
     if len(problem.model.responses) > 1 or problem.model.lags:
@@ -79,7 +82,7 @@ def natural_kind(problem: Problem) -> str | None:
     spec = problem.model.spec
     if len(spec.response) > 1 or problem.model.lags:
         return None
-    if is_meta(problem):
+    if known_error(problem.model):
         return "curve" if _explanatory(problem) else "forest"
     if _explanatory(problem):
         return "curve"
@@ -92,16 +95,10 @@ def natural_kind(problem: Problem) -> str | None:
     return "survival" if spec.discrete or lifetime else "probability"
 
 
-def is_meta(problem: Problem) -> bool:
-    """Whether the rows are studies, as in the catalogue's model or a copy of it."""
-    spec = problem.model.spec
-    return "se" in spec.covariates and {"mu", "tau"} <= spec.parameters.keys()
-
-
 def _explanatory(problem: Problem) -> dict[str, np.ndarray]:
     """The covariates that may move the centre: not the trials, nor a study's standard error."""
     spec, designs = problem.model.spec, problem.regression.designs.values()
-    sizes = {proportion(spec)[0], "se" if is_meta(problem) else ""}
+    sizes = {proportion(spec)[0], known_error(problem.model)}
     sizes -= {name for design in designs for name in design.variables}
     return {name: column for name, column in covariates(problem).items() if name not in sizes}
 
@@ -245,23 +242,28 @@ def _centre(problem: Problem) -> str:
 def _studies(
     fit: Any, problem: Problem, ax: Any, at: dict[str, Any], limits: Mapping[str, Any]
 ) -> Any:
-    """Each study with its own interval and weight, then the mean and the spread of true effects."""
-    at = _typical(problem, _explanatory(problem)) | at
-    mean = fit.interval("mu", at=at, **limits)
-    y, se = (problem.sample.row[name][0] for name in (problem.model.responses[0], "se"))
-    summary = fit.summary()
-    tau = (summary.fixed | summary.estimates).get("tau", 0.0)
-    weights, z = 1 / (se**2 + tau**2), -special.ndtri((1 - mean.level) / 2)
+    """Each study with its own interval and weight, then the mean and a new study's true effect."""
+    at, row = _typical(problem, _explanatory(problem)) | at, problem.sample.row
+    mean = fit.interval(_centre(problem), at=at, **limits)
+    new = fit.predict(at, **{name: value for name, value in limits.items() if name != "method"})
+    y, se = row[problem.model.responses[0]][0], row[str(known_error(problem.model))][0]
+    # The error of a study's predicted effect is se τ / √(se² + τ²), which is 0 only if τ is.
+    precision = (fit.random_effects().standard_error / se) ** 2
+    weights = precision if precision.any() else se**-2.0
+    z = -special.ndtri((1 - mean.level) / 2)
     lines = [
         Line(label, y[k], y[k] - z * se[k], y[k] + z * se[k], area=weights[k] / weights.max())
         for k, label in enumerate(_study_names(problem))
     ]
-    noise = mean.bootstrap.error if mean.bootstrap else (0.0, 0.0)
-    label = interest_name("mean", at)
-    lines.append(Line(label, mean.estimate, mean.lower, mean.upper, "diamond", noise=noise))
-    title = f"Meta-analysis of {len(y):,} studies"
+    for label, found, centre, shape in (
+        ("mean", mean, mean.estimate, "diamond"),
+        ("effect in a new study", new, new.median, "bar"),
+    ):
+        noise = limit_errors(found)[0]
+        lines.append(Line(label, centre, found.lower, found.upper, shape, noise=noise))
+    title = interest_name(f"Meta-analysis of {len(y):,} studies", at)
     x_label = f"{problem.response_label}, with {percent(mean.level)} intervals; the mean's is by "
-    return forest(ax, lines, title, x_label + by_methods([mean.lower_method, mean.upper_method]))
+    return forest(ax, lines, title, x_label + shown_methods(mean))
 
 
 def _study_names(problem: Problem) -> list[str]:

@@ -110,7 +110,11 @@ def test_a_forest_of_studies(ax: Any) -> None:
     studies = {"trial": list("ABCD"), "y": [0.1, 0.9, 0.4, 1.6], "se": [0.1, 0.2, 0.3, 0.2]}
     fit = symhoa.fit("meta", studies)
     fit.plot(ax, kind="forest")
-    assert [label.get_text() for label in ax.get_yticklabels()] == [*"ABCD", "mean"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == [
+        *"ABCD",
+        "mean",
+        "effect in a new study",
+    ]
     assert ax.lines[1].get_xdata() == pytest.approx(stats.norm.interval(0.95, 0.1, 0.1))
     corners = ax.patches[0].get_xy()[:, 0]
     assert [(corners.min(), corners.max())] == fit.interval("mu").pieces
