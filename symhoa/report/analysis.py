@@ -17,6 +17,7 @@ from symhoa.report.labels import (
     set_name,
     with_prior,
 )
+from symhoa.report.monte_carlo import describe, noise
 from symhoa.report.results import Interval, Summary, Test
 from symhoa.report.results.interval import remarks, shown_methods, shown_set
 from symhoa.report.tables import ESTIMATE, estimated
@@ -91,15 +92,12 @@ class Analysis:
                 f"{RELATIONS[one.alternative]} {numbers.exact(one.value)}",
                 method_name(one.method),
                 numbers.statistic(one.statistic),
-                numbers.probability(one.pvalue, one.bootstrap.error if one.bootstrap else 0)
-                + _flag(one),
+                numbers.probability(one.pvalue, noise(one.bootstrap)) + _flag(one),
             )
             for one in tests
         ]
         simulations = [
-            f"{one.interest}: {one.bootstrap.describe({'the p-value': one.bootstrap.error})}"
-            for one in tests
-            if one.bootstrap
+            f"{one.interest}: {describe(one.bootstrap)}" for one in tests if one.bootstrap
         ]
         untested = f"Not tested, since the value is outside the range: {listing(self.untested)}."
         title = interest_name("Tests", tests[0].at) + with_prior(tests[0].prior)

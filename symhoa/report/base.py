@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from symhoa.report.display import View, as_html, as_text
 from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.stored import reduced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,6 +101,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(view_of(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(type(self).__name__, {f.name: getattr(self, f.name) for f in fields(self)})
+
+    @classmethod
+    def _restored(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(**stored)
 
     def _view(self) -> View:
         raise NotImplementedError

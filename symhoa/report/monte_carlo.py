@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from symhoa.report import numbers
+from symhoa.stored import reduced
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,16 +34,38 @@ class MonteCarlo:
     error: Any = np.nan
     convention: str = ""
 
-    def describe(self, errors: Mapping[str, float]) -> str:
-        """Say what was simulated, and give those of the named errors that are known."""
-        failed = f"{self.failed:,}" if self.failed else "none"
-        replicates = numbers.counted(self.replicates, "replicate")
-        text = f"Bootstrap of {replicates} with seed {self.seed}; {failed} failed."
-        if self.convention:
-            text += f" Tail convention: {self.convention}."
-        known = [f"{numbers.simulated(e, e)} in {name}" for name, e in errors.items() if e > 0]
-        return f"{text} Monte Carlo error {' and '.join(known)}." if known else text
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("MonteCarlo", vars(self))
 
-    def probability(self, p: float) -> str:
-        """A p-value in a table, rounded by the binomial error of a doubled tail."""
-        return numbers.probability(p, np.sqrt(p * (2 - p) / max(self.replicates - self.failed, 1)))
+    @classmethod
+    def _restored(cls, fields: Mapping[str, Any]) -> Self:
+        return cls(**fields)
+
+
+def describe(simulation: MonteCarlo, errors: Mapping[str, float] | None = None) -> str:
+    """Say what was simulated, and give those of the named errors that are known.
+
+    By default the error is that of a p-value, if there is only the one.
+    """
+    if errors is None:
+        errors = {} if np.ndim(simulation.error) else {"the p-value": simulation.error}
+    failed = f"{simulation.failed:,}" if simulation.failed else "none"
+    replicates = numbers.counted(simulation.replicates, "replicate")
+    text = f"Bootstrap of {replicates} with seed {simulation.seed}; {failed} failed."
+    if simulation.convention:
+        text += f" Tail convention: {simulation.convention}."
+    known = [f"{numbers.simulated(e, e)} in {name}" for name, e in errors.items() if e > 0]
+    return f"{text} Monte Carlo error {' and '.join(known)}." if known else text
+
+
+def noise(simulation: MonteCarlo | None) -> Any:
+    """The Monte Carlo error of an answer, which is 0 if it was not simulated."""
+    return 0.0 if simulation is None else simulation.error
+
+
+def tabled_probability(p: float, simulation: MonteCarlo | None) -> str:
+    """A p-value in a table. A simulated one is rounded by the binomial error of a doubled tail."""
+    if simulation is None:
+        return numbers.probability(p)
+    count = max(simulation.replicates - simulation.failed, 1)
+    return numbers.probability(p, np.sqrt(np.maximum(p * (2 - p), 1 / count) / count))

@@ -13,6 +13,7 @@ from symhoa.report import numbers
 from symhoa.report.analysis import Analysis
 from symhoa.report.display import as_html, visible
 from symhoa.report.labels import bound_name, by_methods, interest_name, set_name, with_prior
+from symhoa.report.monte_carlo import noise
 from symhoa.report.results import Interval, Test
 from symhoa.report.results.interval import shown_methods, shown_set
 from symhoa.version import VERSION
@@ -81,7 +82,7 @@ def sentence(answer: Interval | Test) -> str:
         f"The estimate of {name} is {numbers.estimate(answer.estimate, answer.standard_error)}"
     )
     if isinstance(answer, Test):
-        p = numbers.probability(answer.pvalue, answer.bootstrap.error if answer.bootstrap else 0)
+        p = numbers.probability(answer.pvalue, noise(answer.bootstrap))
         value = numbers.exact(answer.value)
         relation = {"less": "less than", "greater": "more than"}.get(answer.alternative, "not")
         claim = (
@@ -95,8 +96,9 @@ def sentence(answer: Interval | Test) -> str:
 
 def _claim(interval: Interval) -> str:
     level, kind = numbers.percent(interval.level), set_name(interval.prior)
-    noise = interval.bootstrap.error if interval.bootstrap else 0.0
-    lower, upper = numbers.ends([interval.lower, interval.upper], interval.standard_error, noise)
+    lower, upper = numbers.ends(
+        [interval.lower, interval.upper], interval.standard_error, noise(interval.bootstrap)
+    )
     if len(interval.pieces) > 1:
         return f"its {level} {kind} set is in pieces, {shown_set(interval)}"
     if interval.alternative != "two-sided":

@@ -10,6 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.display import Table, elided
 from symhoa.report.labels import method_name
+from symhoa.report.monte_carlo import describe, tabled_probability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +60,7 @@ def limits_table(
     methods = (
         np.reshape(methods, (count, -1)) if np.size(methods) else np.full((count, 1), result.method)
     )
-    noise = limit_errors(result)
+    errors = limit_errors(result)
     words: dict[str, Callable[[int], str]] = {}
     if len(set(methods.ravel()) - {""}) > 1:
         words["method"] = lambda k: ", ".join(
@@ -69,19 +70,18 @@ def limits_table(
         words["status"] = lambda k: str(status[k])
 
     def row(k: int) -> list[str]:
-        simulated = bootstrap is not None and set(methods[k]) <= {"bootstrap", ""}
-        shown = bootstrap.probability if simulated else numbers.probability
+        simulation = bootstrap if set(methods[k]) <= {"bootstrap", ""} else None
         return [
             *before(k),
-            *numbers.ends([lower[k], upper[k]], np.nan, noise[k]),
-            *(shown(column[k]) for column in pvalues.values()),
+            *numbers.ends([lower[k], upper[k]], np.nan, errors[k]),
+            *(tabled_probability(column[k], simulation) for column in pvalues.values()),
             *(cell(k) for cell in words.values()),
         ]
 
     header = (*header, "lower", "upper", *pvalues, *words)
     left = [*range(len(header) - len(words), len(header)), *([] if along else [0])]
     table = Table(header, elided(count, row, spread=along), left)
-    return [table] if bootstrap is None else [table, bootstrap.describe({})]
+    return [table] if bootstrap is None else [table, describe(bootstrap, {})]
 
 
 def limit_errors(result: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import symhoa
-from symhoa.api.fits import Fit
+from symhoa import Fit
 
 BEARINGS = "infer weibull bearings.csv -c y=revolutions"
 SEPARATED = "x,y,m\n1,0,1\n2,0,1\n3,0,1\n4,1,1\n5,1,1\n6,1,1\n"

@@ -18,7 +18,7 @@ from symhoa.report.labels import (
     set_name,
     with_prior,
 )
-from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.monte_carlo import MonteCarlo, describe, noise
 from symhoa.report.tables import (
     ESTIMATE,
     ORDINARY,
@@ -114,8 +114,9 @@ class Interval(ScalarResult):
 
 def shown_set(interval: Interval) -> str:
     """One data set's limits, with no more digits than the simulation behind them allows."""
-    noise = interval.bootstrap.error if interval.bootstrap else 0.0
-    return numbers.confidence_set(interval.pieces, interval.standard_error, noise)
+    return numbers.confidence_set(
+        interval.pieces, interval.standard_error, noise(interval.bootstrap)
+    )
 
 
 def shown_methods(interval: Interval) -> str:
@@ -143,11 +144,13 @@ def remarks(interval: Interval) -> list[str]:
             lines.append(f"The {side} limit was not found{f' ({status})' if status else ''}.")
         elif np.isinf(value) or status == "open":
             lines.append(f"The {side} limit is open: the data exclude no value on that side.")
+        elif status == "jump":
+            lines.append(f"At the {side} limit the statistic jumps past its critical value.")
         elif status not in ORDINARY:
-            lines.append(f"The {side} limit has the status {status}.")
+            lines.append(f"The {side} limit is flagged: {status}.")
     if interval.bootstrap:
         errors = zip(("lower", "upper"), np.broadcast_to(interval.bootstrap.error, 2))
-        lines.append(interval.bootstrap.describe({f"the {side} limit": e for side, e in errors}))
+        lines.append(describe(interval.bootstrap, {f"the {side} limit": e for side, e in errors}))
     return lines
 
 

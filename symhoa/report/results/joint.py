@@ -11,7 +11,7 @@ from symhoa.errors import FitError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View
-from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.monte_carlo import MonteCarlo, describe
 from symhoa.report.plots.canvas import (
     BEST,
     BLUE,
@@ -123,7 +123,7 @@ class JointTest(Result):
             return View(title, [Table(_HEADER, rows)])
         rows = [row for row in rows if row[-1] != numbers.MISSING]
         rows.append(("bootstrap", "", numbers.probability(self.p_bootstrap, self.bootstrap.error)))
-        about = self.bootstrap.describe({"the p-value": self.bootstrap.error})
+        about = describe(self.bootstrap)
         return View(title, [Table(_HEADER, rows), about])
 
     def _frame(self) -> pd.DataFrame:

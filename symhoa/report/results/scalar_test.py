@@ -16,7 +16,7 @@ from symhoa.report.labels import (
     interest_name,
     with_prior,
 )
-from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.monte_carlo import MonteCarlo, describe, noise
 from symhoa.report.tables import (
     CORRECTIONS,
     ESTIMATE,
@@ -86,9 +86,7 @@ class Test(ScalarResult):
                 *[numbers.exact(own(self.value))] * np.ndim(self.value),
                 *estimated(value, error),
                 *(numbers.statistic(own(field)) for field in (self.r, self.q, self.statistic)),
-                numbers.probability(
-                    own(self.pvalue), self.bootstrap.error if self.bootstrap else 0
-                ),
+                numbers.probability(own(self.pvalue), noise(self.bootstrap)),
             ]
 
         value = "value" if np.ndim(self.value) else numbers.exact(self.value)
@@ -107,7 +105,7 @@ class Test(ScalarResult):
             parts = map(numbers.statistic, (self.nuisance_correction, self.information_correction))
             blocks.append("corrections to r: nuisance {}, information {}".format(*parts))
         if self.bootstrap:
-            blocks.append(self.bootstrap.describe({"the p-value": self.bootstrap.error}))
+            blocks.append(describe(self.bootstrap))
         return View(title, blocks)
 
     def _frame(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.base import Result
 from symhoa.report.display import Table, View
-from symhoa.report.monte_carlo import MonteCarlo
+from symhoa.report.monte_carlo import MonteCarlo, describe, tabled_probability
 from symhoa.report.tables import (
     ORDINARY,
     frame,
@@ -46,7 +46,6 @@ class Terms(Result):
     bootstrap: MonteCarlo | None = None
 
     def _view(self) -> View:
-        simulated = self.bootstrap.probability if self.bootstrap else numbers.probability
         columns = {
             "parameter": self.parameter,
             "term": self.term,
@@ -55,11 +54,13 @@ class Terms(Result):
             "p directional": [numbers.probability(p) for p in self.p_directional],
         }
         if np.isfinite(self.p_bootstrap).any():
-            columns["p bootstrap"] = [simulated(p) for p in self.p_bootstrap]
+            columns["p bootstrap"] = [
+                tabled_probability(p, self.bootstrap) for p in self.p_bootstrap
+            ]
         if not ORDINARY.issuperset(self.status):
             columns["status"] = list(self.status)
         table = Table(list(columns), list(zip(*columns.values())), (0, 1))
-        about = [self.bootstrap.describe({})] if self.bootstrap else []
+        about = [describe(self.bootstrap, {})] if self.bootstrap else []
         return View("Tests of dropping each term", [table, *about])
 
     def _frame(self) -> pd.DataFrame:
