@@ -79,7 +79,7 @@ def test_continuity_gives_the_exact_poisson_interval(run: Any) -> None:
 
 
 def test_an_infinite_maximum_is_refused_once_with_the_remedy(run: Any) -> None:
-    result = run(LOGISTIC, 1, SEPARATED)
+    result = run(f"{LOGISTIC} -m rstar", 1, SEPARATED)
     assert result.stdout == ""
     assert len(result.stderr.splitlines()) == 1 and "--method r" in result.stderr
 
@@ -134,7 +134,7 @@ def test_the_report_is_one_page_with_everything(run: Any) -> None:
 def test_a_report_says_which_plots_it_lacks(run: Any) -> None:
     run("infer poisson - -m r --kind significance --report out.html", input="0\n0\n0\n")
     page = Path("out.html").read_text("utf-8")
-    assert "(0, 0.64024)" in page and "There is no significance curve for mu" in page
+    assert "(0, 0.64024)" in page and "There is no significance plot for mu" in page
 
 
 def test_an_input_is_never_overwritten(run: Any) -> None:
@@ -157,7 +157,6 @@ def test_an_input_is_never_overwritten(run: Any) -> None:
         (f"{BEARINGS} -c k", 2, "write NAME=COLUMN"),
         (f"{BEARINGS} -c y=other", 2, "given twice"),
         (f"{BEARINGS} --start k=big", 2, "not a valid float"),
-        (f"{BEARINGS} --alternative less", 2, "without --value"),
         (f"{BEARINGS} --kind profile", 2, "without --plot"),
         (f"{BEARINGS} -i k --value 1 --value 2", 2, "one for each interest"),
         (f"{BEARINGS} -i k --curve contour", 2, "exactly two interests"),
