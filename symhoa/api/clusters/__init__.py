@@ -1,4 +1,4 @@
-"""Rows that are not independent: random effects, correlations, and the studies of a meta-analysis."""
+"""Rows that are not independent: random effects, correlations, and meta-analysis."""
 
 from symhoa.api.clusters.dependence import Dependence, find_dependence
 

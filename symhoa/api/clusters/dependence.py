@@ -31,18 +31,22 @@ _DECIMALS = 6
 class Dependence:
     """How a problem's rows depend on one another.
 
-    ``cluster`` is the column within whose levels a correlation acts, and ``codes`` numbers them.
+    ``designs`` has each random term's design, which gives its row at new covariates. ``cluster`` is
+    the column within whose levels a correlation acts, and ``codes`` numbers those levels.
     """
 
     def __init__(
         self,
         model: Compiled,
         sample: Sample,
-        terms: list[Effects],
+        designs: Mapping[Effects, Any],
         cluster: str | None,
         codes: Array,
     ) -> None:
-        self.terms, self.cluster, self.codes = terms, cluster, codes
+        self.designs, self.cluster, self.codes = designs, cluster, codes
+        self.terms = terms = list(designs)
+        #: The columns that the random slopes use.
+        self.variables = [name for design in designs.values() for name in design.variables]
         self.correlation = model.spec.correlation
         #: Whether the rows are jointly normal. If not, there is one intercept to integrate out.
         self.normal = sample.complete and stays_normal(model, terms)
@@ -124,18 +128,18 @@ def find_dependence(
             "cluster= says within which rows a correlation acts, and there is none. Give "
             f"correlation=, or for a random intercept add (1 | {cluster}) to a formula."
         )
-    terms = [
-        term
+    designs = {
+        term: own
         for name, formula in formulas.items()
-        for term in _read_terms(model, name, formula, table, kept, design)
-    ]
+        for term, own in _read_terms(model, name, formula, table, kept, design)
+    }
     codes = np.zeros(len(kept), int)
     if cluster is not None:
         column = {cluster: table.values(cluster, factor=True)[kept]}
         codes = find_grouping([cluster], column, rows=len(kept))[0]
-    dependence = Dependence(model, sample, terms, cluster, codes)
+    dependence = Dependence(model, sample, designs, cluster, codes)
     if not dependence.normal:
-        _require_one_intercept(model, sample, terms)
+        _require_one_intercept(model, sample, dependence.terms)
     return dependence
 
 
@@ -146,7 +150,7 @@ def _read_terms(
     table: Table,
     kept: Array,
     design: Callable[[Formula], Any],
-) -> Iterator[Effects]:
+) -> Iterator[tuple[Effects, Any]]:
     from symhoa.data.design.matrix import find_grouping
 
     columns = formula_columns(formula, table) if formula.random else {}
@@ -158,15 +162,15 @@ def _read_terms(
         labels = ["1" if label == "Intercept" else label for label in own.labels]
         if len(labels) > limits.CORRELATED_EFFECTS:
             raise SpecError(
-                f"A random term by {term.label} has {len(labels)} correlated effects, and the limit "
-                f"is {limits.CORRELATED_EFFECTS}. For a factor f, write (1 | {term.label}/f)."
+                f"A random term by {term.label} has {len(labels)} correlated effects, and the "
+                f"limit is {limits.CORRELATED_EFFECTS}. For a factor f, write (1 | {term.label}/f)."
             )
         for label in np.array(labels)[~own.matrix.any(axis=0)]:
             raise DataError(
                 f"{quote(str(label))} is 0 in every row, so it can have no random effect by "
                 f"{term.label}. Remove it from the formula."
             )
-        yield Effects(name, link, term.label, levels, codes, labels, own.matrix)
+        yield Effects(name, link, term.label, levels, codes, labels, own.matrix), own
 
 
 def _require_one_intercept(model: Compiled, sample: Sample, terms: list[Effects]) -> None:

@@ -111,7 +111,7 @@ class Integrated(Likelihood):
         return links
 
     def _jets(self, u: Array, sets: Array, b: Array, order: int) -> Array:
-        """The rows' terms for ``b`` of shape (nodes, batch, clusters): (jet, nodes, batch, rows)."""
+        """The rows' jets at each ``b``, whose shape is (nodes, batch, clusters)."""
         links = self._links(u, b)
         if self.sample.complete:
             jets = self.model.kernel.log_density(links.eta, self.rows.sample.take(sets).row, order)

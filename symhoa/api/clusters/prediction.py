@@ -1,0 +1,179 @@
+"""The distribution of an observation in a new cluster, and of the effect in a new study."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+
+from symhoa.api.clusters.studies import known_error, studies_at
+from symhoa.api.fitted import Fitted
+from symhoa.api.problem import Problem
+from symhoa.data.samples import Array
+from symhoa.errors import FitError
+from symhoa.likelihood.gaussian.effects import EffectCovariance, Effects, first_effects
+from symhoa.likelihood.gaussian.moments import predictors_by_name
+from symhoa.likelihood.kernel import Compiled, Row
+from symhoa.likelihood.probability import normal_scores
+from symhoa.likelihood.quantiles import quantiles
+from symhoa.parameters.links import link, relink, unlink
+
+#: Gives the links of the model's parameters in the new row, each of shape (batch, 1).
+Links = Callable[[Array], list[Array]]
+
+#: A row's normal score is nearly linear in the intercept z. So it is computed at a few values of
+#: z, and interpolated to many, over which its tail probability is averaged.
+_COMPUTED, _AVERAGED = np.linspace(-6, 6, 25), np.linspace(-6, 6, 481)
+#: A normal score this large stands for the end of the support.
+_ENDLESS = 1e3
+
+#: Steps in log τ, from the log of a typical spread. Beyond them the weights are below 1e-9.
+_LOG_TAU = np.arange(-14, 22, 0.1)
+#: Newton steps in the mean's coordinates at each τ. For a linear mean the first is exact.
+_STEPS = 6
+#: A step in the coordinates, in standard errors, for the slope of the new study's mean.
+_DIFFERENCE = 1e-4
+
+
+def _moment(model: Compiled, key: str, eta: list[Array], row: Row) -> tuple[Array, Array]:
+    """A normal model's "mean" or "sd", and its gradient in the parameters that it reads."""
+    entry, domains = model.kernel.NORMAL[key], model.spec.parameters
+    values = {name: unlink(e, *domain[:2])[0] for (name, domain), e in zip(domains.items(), eta)}
+    return entry["function"]([values[name] for name in entry["inputs"]], (), row)[:2]
+
+
+class NewCluster:
+    """One more observation, in a cluster whose random effects have not been seen."""
+
+    def __init__(self, problem: Problem, at: Mapping[str, Any], row: Row, links: Links) -> None:
+        dependence = problem.regression.dependence
+        assert dependence is not None
+        if dependence.correlation and dependence.cluster is None:
+            raise FitError(
+                "Prediction is for a new cluster, and with a correlation over all rows there is "
+                "none. For the mean at some covariates, ask for an interval with at=."
+            )
+        self.model, self.row, self.links = problem.model, row, links
+        self.terms, self.normal = dependence.terms, dependence.normal
+        self.z = [design.rows(at)[0][0] for design in dependence.designs.values()]
+        if self.terms:
+            self.effects = EffectCovariance(self.terms, problem.regression.coordinates)
+
+    def values(self, u: Array, scores: Array) -> Array:
+        """Responses that span about these normal scores, at a single point."""
+        (name,) = self.model.responses
+        if self.normal:
+            mean, sd = self._normal(u)
+            return self.model.unlink_response(name, mean + sd * scores)[0]
+        # Each score is shared between the intercept and the row, which may move either way.
+        shares = scores[:, None] / np.sqrt(2)
+        either = (
+            quantiles(self.model, self._given(u, z), self.row, special.ndtr(shares))[:, 0]
+            for z in (shares, -shares)
+        )
+        return max(either, key=lambda y: y[-1] - y[0])
+
+    def scores(self, u: Array, y: Array) -> Array:
+        """Φ⁻¹ of the cdf at responses of shape (1, values), for a batch of points."""
+        (name,) = self.model.responses
+        if self.normal:
+            mean, sd = self._normal(u)
+            return (self.model.link_response(name, y) - mean) / sd
+        given = np.array(
+            [normal_scores(self.model, self._given(u, z), self.row, y) for z in _COMPUTED]
+        )
+        curve = PchipInterpolator(_COMPUTED, np.clip(np.nan_to_num(given), -_ENDLESS, _ENDLESS))
+        weights = special.softmax(-(_AVERAGED**2) / 2)
+        below = sum(weight * special.ndtr(curve(z)) for z, weight in zip(_AVERAGED, weights))
+        return np.where(np.isnan(given).any(axis=0), np.nan, special.ndtri(np.minimum(below, 1)))
+
+    def _normal(self, u: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of the response's link, each of shape (batch, 1)."""
+        model, eta = self.model, self.links(u)
+        mean, slopes = _moment(model, "mean", eta, self.row)
+        variance = _moment(model, "sd", eta, self.row)[0] ** 2
+        for term, z, first in zip(self.terms, self.z, first_effects(self.terms)):
+            place = model.kernel.NORMAL["mean"]["inputs"].index(term.parameter)
+            loading = slopes[..., place] * unlink(self._predictor(eta, term), *term.link)[1]
+            shared = z @ self.effects.root(u)[:, first : first + len(z)]
+            variance = variance + loading**2 * (shared**2).sum(axis=-1, keepdims=True)
+        return mean, np.sqrt(variance)
+
+    def _predictor(self, eta: list[Array], term: Effects) -> Array:
+        """The parameter that has a term's effects, on the scale of its formula."""
+        name, parameters = term.parameter, self.model.spec.parameters
+        value = unlink(eta[list(parameters).index(name)], *parameters[name][:2])[0]
+        return link(value, *term.link)
+
+    def _given(self, u: Array, z: Any) -> list[Array]:
+        """The links in the new row, where its intercept is z standard deviations."""
+        (term,), eta, parameters = self.terms, self.links(u), self.model.spec.parameters
+        x = self._predictor(eta, term) + self.effects.root(u)[:, 0] * z
+        eta[list(parameters).index(term.parameter)] = relink(
+            x, term.link, parameters[term.parameter][:2]
+        )[0]
+        return list(np.broadcast_arrays(*eta))
+
+
+def is_new_study(problem: Problem) -> bool:
+    """Whether the fit is a meta-analysis of independent studies, with one τ for them all."""
+    if problem.regression.dependence or known_error(problem.model) is None:
+        return False
+    known, normal = predictors_by_name(problem.regression.coordinates), problem.model.kernel.NORMAL
+    names = normal["sd"]["inputs"]
+    single = len(names) == 1 and names[0] not in normal["mean"]["inputs"]
+    return single and not known[names[0]][0].varies and problem.sample.complete
+
+
+def new_study(fitted: Fitted, row: Row, links: Links, tails: Array) -> Array:
+    """Quantiles for a new study, which allow for τ being unknown even where its estimate is 0.
+
+    Given τ the study is normal, with the error of the fitted mean in its variance. These normals
+    are mixed over τ by the likelihood, with the mean's coordinates integrated out, times
+    Jeffreys's prior √Σ (τ² w_i)² in log τ, for w_i = 1/(se_i² + τ²). As the studies' own errors
+    vanish, this gives Student's exact limits.
+    """
+    likelihood, model = fitted.estimate.likelihood, fitted.problem.model
+    coordinates, u = likelihood.coordinates, fitted.estimate.best.u
+    span = predictors_by_name(coordinates)[model.kernel.NORMAL["sd"]["inputs"][0]][1]
+    own = np.delete(np.arange(coordinates.size), span)
+    if len(own) < coordinates.size:
+        if len(own) >= likelihood.sample.rows:
+            raise FitError("The mean fits every study, so they cannot show how a new one may vary.")
+        _, error, tau = studies_at(likelihood, u)
+        u = u.repeat(len(_LOG_TAU), axis=0)
+        u[:, span] = np.log(np.mean(error**2 + tau**2)) / 2 + _LOG_TAU[:, None]
+    for _ in range(_STEPS):
+        value, score, information = likelihood(u, np.zeros(len(u), int))
+        covariance = np.linalg.inv(coordinates.layout.dense(information)[:, own[:, None], own])
+        u = u + (covariance @ score[:, own, None])[..., 0] @ np.eye(coordinates.size)[own]
+    _, error, tau = studies_at(likelihood, u)
+    prior = np.sqrt(((tau**2 / (error**2 + tau**2)) ** 2).sum(axis=-1))
+    sign, logdet = np.linalg.slogdet(covariance)
+    logs = value + logdet / 2 + (np.log(prior) if len(u) > 1 else 0)
+    kept = (sign > 0) & np.isfinite(logs)
+    u, covariance, weights = u[kept], covariance[kept], special.softmax(logs[kept])
+
+    def mean(u: Array) -> Array:
+        return _moment(model, "mean", links(u), row)[0][:, 0]
+
+    roots = np.linalg.cholesky(covariance).mT @ np.eye(coordinates.size)[own]
+    centre, variance = mean(u), _moment(model, "sd", links(u), row)[0][:, 0] ** 2
+    for root in roots.swapaxes(0, 1):
+        variance = variance + ((mean(u + _DIFFERENCE * root) - centre) / _DIFFERENCE) ** 2
+    sd = np.sqrt(variance)
+
+    def quantile(tail: float) -> float:
+        each = centre + sd * special.ndtri(tail)
+        low, high = each.min() - sd.min(), each.max() + sd.min()
+        return brentq(
+            lambda x: weights @ special.ndtr((x - centre) / sd) - tail,
+            low,
+            high,
+            xtol=1e-10 * sd.min(),
+            maxiter=500,
+        )
+
+    return model.unlink_response(model.responses[0], np.array([quantile(tail) for tail in tails]))
