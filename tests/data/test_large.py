@@ -40,13 +40,14 @@ def outcome(text, threshold):
         (TOP + 'NA,"Köln, ""alt""",\n,"",1\n<5, c ,#N/A\n' + END, True),
         ("".join(f"{i},5\n" for i in range(500)), True),
         (TOP + "1,a\n2,b,3,4\n" + END, False),
+        (TOP + "1" + "," * 258 + "1\n" + END, False),
         (TOP + ",,\n" + END, False),
         (TOP + "# a remark,,\n" + END, False),
         (TOP + '1,"two\nlines",3\n' + END, False),
         (TOP + '1,5" a,6" b,3\n' + END, False),
         (TOP + END + "9,Total,9\n", False),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_both_readers_agree(text, regular):
     assert outcome(text, 0) == (outcome(text, 10**9)[0], regular)

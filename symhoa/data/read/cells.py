@@ -112,7 +112,10 @@ def possible_marks(cell: str) -> str:
 
 def certain_marks(cells: Iterable[str]) -> frozenset[str]:
     """Return the decimal marks that some cell proves."""
-    return frozenset(marks for marks in map(possible_marks, cells) if len(marks) == 1)
+    texts = set(map(tidy, cells))
+    # A mark is proved by being there, or by the other one's grouping thousands twice.
+    found = {m: [t for t in texts if m in t or t.count(_OTHER[m]) > 1] for m in _OTHER}
+    return frozenset(mark for mark, some in found.items() if mark in map(possible_marks, some))
 
 
 def choose_mark(cells: Sequence[str], style: Style) -> str:
@@ -159,9 +162,9 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[np.ndarray, list[int]
     # Python's float takes 1_2 for 12, and knows no other mark than the point.
     if "_" not in joined and _OTHER[mark] not in joined:
         plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-        with contextlib.suppress(ValueError):
-            usual = ("nan" if cell in MISSING else cell for cell in plain)
-            return np.fromiter(map(float, usual), float, len(cells)), []
+        for usual in (plain, ("nan" if cell in MISSING else cell for cell in plain)):
+            with contextlib.suppress(ValueError):
+                return np.fromiter(map(float, usual), float, len(cells)), []
     known = {cell: _read_number(cell, mark) for cell in set(cells)}
     values = [known[cell] for cell in cells]
     return np.array(values, dtype=float), [i for i, value in enumerate(values) if value is None]

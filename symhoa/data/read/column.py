@@ -49,7 +49,7 @@ class Column:
             return self.numbers(), None
         cells = self._cells()
         joined = "".join(cells)
-        if not any(sign[-1] in joined for sign in text.SIGNS):
+        if joined.isascii() and "<" not in joined and ">" not in joined:
             return self._numbers(cells), None
         signs, numbers = zip(*map(text.split_bound, cells))
         return self._numbers(list(numbers)), self._shaped(np.array(signs)) if any(signs) else None

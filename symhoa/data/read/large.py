@@ -16,16 +16,19 @@ from typing import IO, Any
 
 import numpy as np
 
+from symhoa.data.read import dialect
 from symhoa.data.read.delimited import read_delimited
 from symhoa.data.read.sheet import FOOT, SAMPLE, Grid, drop_rule, refuse_totals
 from symhoa.errors import DataError
 
 #: A smaller file is read whole in less time than pandas takes to import.
 LARGE_BYTES = 4_000_000
-#: Small enough to stay in the processor's cache while it is checked.
-_BLOCK_BYTES = 2**18
-#: Quotes out of place, lone returns, bytes that are not text, and the marks that end a file.
-_SUSPECT = b'"\r\0\x1a`'
+#: Small enough to stay in the processor's cache while it is checked, and below the 128 KiB from
+#: which the C allocator asks the system for fresh pages each time.
+_BLOCK_BYTES = 96 * 1024
+#: Lone returns, bytes that are not text, and the marks that may end a file.
+_SUSPECT = (b"\r", b"\0", b"\x1a", b"`")
+_QUOTE, _LINE_END = b'"\n'
 
 
 class LateColumns(Sequence[list[str]]):
@@ -87,20 +90,22 @@ def read_large(
         if not settled or separator == " " or not separator.isascii():
             return None
         columns = LateColumns(top.columns, separator)
-        count, foot = 0, []
+        columns.body.write(b"\n")  # At the very start, pandas would strip a byte-order mark.
+        count, blocks = 0, []
         for block in _blocks(file):
             if not (rows := _regular_rows(block, separator.encode(), len(columns))):
                 return None
             columns.body.write(block)
-            count, foot = count + rows, (foot + block[:-1].rsplit(b"\n", FOOT)[-FOOT:])[-FOOT:]
+            count, blocks = count + rows, [*blocks, block][-FOOT:]
         columns.body.flush()
-        ends = list(zip(*csv.reader(map(bytes.decode, foot), delimiter=separator)))
+        lines = b"".join(blocks).decode().split("\n")[-FOOT - 1 : -1]
+        foot = list(zip(*dialect.reader(lines, separator)))
     except (DataError, UnicodeError, OSError, csv.Error):
         return None  # Reading the whole file either succeeds or gives the right message.
     if count < FOOT:
         return None
     grid = top._replace(columns=columns, lines=np.r_[top.lines, last + 1 : last + 1 + count])
-    refuse_totals(grid, ends)
+    refuse_totals(grid, foot)
     return grid
 
 
@@ -121,16 +126,29 @@ def _regular_rows(block: bytes, separator: bytes, width: int) -> int:
     """Count the lines of a block if each is a row with ``width`` fields, and else return 0."""
     if not block.isascii():
         block.decode()  # Another encoding raises an error here.
-    mark, text = re.escape(separator), b"\n" + block
-    # A comment, or a line that may hold only spaces; some of those are outside ASCII.
-    if re.search(rb'\n(?:[ "]*+#|(?:[^!-~\n]|["%b])*+\n)' % mark, text):
+    if any(mark in block for mark in _SUSPECT):
         return 0
+    text = b"\n" + block
+    codes = np.frombuffer(text, np.uint8)
+    ends, marks = np.flatnonzero(codes == _LINE_END), codes == ord(separator)
     if b'"' in block:
-        if re.search(rb'" +[,;|\t\n]', block):
+        quotes = np.flatnonzero(codes == _QUOTE)
+        # Quotes must open at a field's start and close at its end, or be doubled, within a line.
+        beside = np.r_[codes[quotes[::2] - 1], codes[quotes[1::2] + 1]]
+        in_place = (beside == ord(separator)) | (beside == _LINE_END) | (beside == _QUOTE)
+        if not in_place.all() or (quotes.searchsorted(ends) % 2).any():
             return 0
-        quoted = rb'"(?<=[%b\n]")(?:[^"\n\r\0]++|"")*+"(?=[%b\n])' % (mark, mark)
-        text = re.sub(quoted, b"", text)
-    ordinary = bytes(set(range(256)) - set(separator + b"\n" + _SUSPECT))
-    skeleton = text.translate(None, ordinary)[1:]
-    rows = len(skeleton) // width
-    return rows if skeleton == (separator * (width - 1) + b"\n") * rows else 0
+        if (codes[quotes + 1] == ord(" ")).any() and re.search(rb'" +[,;|\t\n]', block):
+            return 0  # The other reader takes that for padding.
+        stretches = np.diff(quotes, prepend=0, append=len(codes))
+        marks &= (np.arange(len(stretches)) % 2 == 0).repeat(stretches)
+    # Sums in a small type are quick. One that wrapped round would show in the total.
+    counts = np.add.reduceat(marks.view(np.uint8), ends[:-1], dtype=np.min_scalar_type(width))
+    if (counts != width - 1).any() or np.count_nonzero(marks) != len(counts) * (width - 1):
+        return 0
+    # No line may be a comment, or hold only spaces, some of which lie outside ASCII. Both are
+    # ruled out by its first byte, as a rule: "#" and all the ASCII spaces come before "$".
+    first = codes[ends[:-1] + 1 + (codes[ends[:-1] + 1] == _QUOTE)]
+    doubtful = (first < ord("$")) | (first > ord("~")) | (first == ord(separator))
+    skipped = rb'\n(?:[ "]*+#|(?:[^!-~\n]|["%b])*+\n)' % re.escape(separator)
+    return 0 if doubtful.any() and re.search(skipped, text) else len(first)
