@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from symhoa import unversioned as _unversioned
 from symhoa.errors import DataError, FitError, SpecError, SymhoaError, SymhoaWarning
 from symhoa.version import VERSION
 
@@ -124,3 +125,4 @@ def _adopt(name: str) -> None:
 
 _adopt("generated")
 _adopt("templates")
+_unversioned.install()

@@ -21,6 +21,7 @@ LAYERS = [
     {"solve"},
     {"inference"},
     {"api"},
+    {"unversioned"},
     {"__init__"},
     {"cli"},
     {"__main__"},

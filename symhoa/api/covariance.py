@@ -1,7 +1,7 @@
 """Test a pattern of zeros in a Gaussian covariance matrix, or in its inverse."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,8 @@ class CovarianceTest(JointTest):
     names: tuple[str, ...]
     n: int
     fitted: np.ndarray
-    _structure: Structure = field(repr=False)
+    _zeros: np.ndarray
+    _precision: bool
 
     def calibrate(
         self,
@@ -47,7 +48,9 @@ class CovarianceTest(JointTest):
         from symhoa.inference.simulation.jobs import CovarianceJob
         from symhoa.inference.simulation.study import Tally
 
-        job = CovarianceJob(correlations(self.fitted), self._structure)
+        job = CovarianceJob(
+            correlations(self.fitted), Structure(self._zeros, self._precision, self.n)
+        )
         study = Study(replicates, seed, workers, executor, progress)
         return study.run(job, Tally(self.w, self.df, True), self.hypothesis)
 
@@ -121,7 +124,8 @@ def covariance_test(
             names=names,
             n=n,
             fitted=fitted[0] * np.outer(sd, sd),
-            _structure=structure,
+            _zeros=structure.zeros,
+            _precision=structure.precision,
             warnings=tuple(trouble),
         )
     )
