@@ -45,7 +45,9 @@ def shown_at(at: Mapping[str, Any]) -> str:
 def covariates_of(problem: Problem) -> list[str]:
     """The names on which the distribution of a row depends."""
     variables = (name for one in problem.regression.designs.values() for name in one.variables)
-    return list(dict.fromkeys([*problem.model.spec.covariates, *map(normal_text, variables)]))
+    slopes = dependence.variables if (dependence := problem.regression.dependence) else ()
+    names = (*problem.model.spec.covariates, *variables, *slopes)
+    return list(dict.fromkeys(map(normal_text, names)))
 
 
 class Vocabulary:
