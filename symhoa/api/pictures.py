@@ -1,5 +1,6 @@
 """The pictures of a fit: choose what to ask for each, and hand the answers to be drawn."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,11 +14,12 @@ from symhoa.api.backdrop import backdrop, covariates, is_location, levels, propo
 from symhoa.api.clusters.studies import known_error
 from symhoa.api.options import as_mapping
 from symhoa.api.problem import Problem
-from symhoa.errors import DataError, SpecError, listing, quote, suggest
+from symhoa.errors import DataError, SpecError, SymhoaWarning, listing, quote, suggest
 from symhoa.report.labels import interest_name
 from symhoa.report.numbers import percent
 from symhoa.report.plots.forest import Line, forest
 from symhoa.report.plots.kinds import KINDS, OF_AN_INTEREST
+from symhoa.report.plots.regression import is_geometric
 from symhoa.report.results import Curve
 from symhoa.report.results.interval import shown_methods
 from symhoa.report.tables import limit_errors
@@ -27,11 +29,11 @@ _POINTS = 61
 #: As many bands as there are colours that can be told apart.
 _MOST_BANDS = 8
 #: The least tail probability on probability paper, unless the data reach further.
-_TAIL = 0.005
+_TAIL = 0.009
 #: Return levels run to this many times the length of the record, rounded up to a power of ten.
 _BEYOND_THE_RECORD = 4
-#: Covariates are taken to be in a geometric series if the largest is this many times the median.
-_SKEWED = 6
+#: A survival curve stops this near 0 and 1. Beyond, it cannot be seen and is slow to solve.
+_FAR_TAIL = 1e-6
 
 
 def plot(
@@ -120,6 +122,7 @@ def _distribution(
     tail = min(_TAIL, 0.4 / count)
     if kind == "survival":
         interest, grid = f"survival({free})", _ages(problem)
+        grid = grid if spec.discrete else _short_of_the_tails(fit, interest, free, grid, settings)
     elif kind == "probability":
         reach = special.ndtri(tail)
         interest, grid = f"quantile({free})", special.ndtr(np.linspace(reach, -reach, _POINTS))
@@ -148,6 +151,22 @@ def _ages(problem: Problem) -> np.ndarray:
     # At the ends of the domain the probability is certain, and has no interval.
     inside = np.linspace(0.002, 0.998, _POINTS)
     return np.asarray(low + (high - low) * inside**1.3)
+
+
+def _short_of_the_tails(
+    fit: Any, interest: str, free: str, grid: np.ndarray, settings: Mapping[str, Any]
+) -> np.ndarray:
+    """For each setting, a grid over the part of this one where the survival curve can be seen."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymhoaWarning)
+        survival = fit.curve(interest, {free: grid, **settings}, method="wald").estimate
+
+    def narrowed(heights: np.ndarray) -> np.ndarray:
+        seen = np.flatnonzero(np.minimum(heights, 1 - heights) > _FAR_TAIL)
+        first, last = seen[[0, -1]] if len(seen) > 1 else (0, len(grid) - 1)
+        return np.interp(np.linspace(first, last, len(grid)), range(len(grid)), grid)
+
+    return np.apply_along_axis(narrowed, -1, survival)
 
 
 def _settings(
@@ -223,9 +242,8 @@ def _fitted_curve(
 
 def _span(values: np.ndarray) -> np.ndarray:
     """A grid over the distinct values of a covariate, which is geometric if they are."""
-    positive = values[values > 0]
-    if values[0] >= 0 and len(positive) > 2 and positive[-1] > _SKEWED * np.median(positive):
-        return np.geomspace(positive[0], positive[-1], _POINTS)
+    if is_geometric(values):
+        return np.geomspace(values[values > 0][0], values[-1], _POINTS)
     return np.linspace(values[0], values[-1], _POINTS)
 
 

@@ -105,6 +105,10 @@ class Result:
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(type(self).__name__, {f.name: getattr(self, f.name) for f in fields(self)})
 
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        # A pickle from before there were formats lacks the fields that have defaults.
+        type(self).__init__(self, **state)
+
     @classmethod
     def _restored(cls, stored: Mapping[str, Any]) -> Self:
         return cls(**stored)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from symhoa.report.labels import setting_name
-from symhoa.report.plots.canvas import COLOURS, GREY, VERMILION, thinned
+from symhoa.report.plots.canvas import COLOURS, GREY, SILVER, VERMILION, thinned
 from symhoa.report.plots.empirical import Rows
 
 if TYPE_CHECKING:
@@ -46,6 +46,11 @@ class Picture(NamedTuple):
     alternative: str
     #: What the limits are, for the legend.
     caption: str
+
+    @property
+    def legend(self) -> str:
+        """Several bands leave no room for the legend among them."""
+        return "best" if len(self.bands) == 1 else "below"
 
     def rows(self, chosen: np.ndarray) -> Rows:
         return Rows(*(self.backdrop[name] for name in Rows._fields)).take(chosen)
@@ -142,7 +147,7 @@ def draw_bands(
 
 
 def mark(
-    ax: Axes, kind: str, x: np.ndarray, y: np.ndarray, colour: str | None, across: bool, **more: Any
+    ax: Axes, kind: str, x: np.ndarray, y: np.ndarray, colour: str | None, across: bool
 ) -> None:
     """Mark rows of one kind; a censored row points to where its value lies.
 
@@ -161,9 +166,9 @@ def mark(
     def look(edge: str) -> dict[str, Any]:
         face = edge if kind == "observed" else "white"
         size = 4 if marker in "oD" else 6
-        return {"marker": marker, "ls": "", "ms": size, "mec": edge, "mfc": face, "mew": 1} | more
+        return {"marker": marker, "ls": "", "ms": size, "mec": edge, "mfc": face, "mew": 1}
 
     drawn = thinned(np.argsort(x, kind="stable"))
-    ax.plot(x[drawn], y[drawn], zorder=4, **look(own))
-    if kind not in ax.get_legend_handles_labels()[1]:
+    ax.plot(x[drawn], y[drawn], zorder=3 if colour == SILVER else 4, **look(own))
+    if colour != SILVER and kind not in ax.get_legend_handles_labels()[1]:
         ax.plot([], [], label=kind, **look(GREY if colour else own))

@@ -60,13 +60,16 @@ def height_for(lines: int) -> float:
 
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str | None = "best") -> Axes:
-    """Label a plot; ``legend`` says where that goes, if anywhere."""
+    """Label a plot; ``legend`` is "below", a place that matplotlib knows, or None for no legend."""
     ax.set_title(_fitted(title), fontsize="medium", **LITERAL)
     ax.set_xlabel(_fitted(x), **LITERAL)
     ax.set_ylabel(_fitted(y), **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
         options: dict[str, Any] = {"loc": legend, "edgecolor": "none", "framealpha": 0.85}
+        if legend == "below":
+            options |= {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 3}
+            options |= {"columnspacing": 1.2}
         for text in ax.legend(fontsize="small", handlelength=2.6, **options).get_texts():
             text.set(**LITERAL)
     return ax
@@ -102,6 +105,7 @@ def log_scale(ax: Axes, axis: str) -> None:
 
     own.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     own.set_minor_formatter(ticker.FuncFormatter(minor))
+    own.set_tick_params(which="minor", length=2, pad=5)  # in line with the major labels
 
 
 def thinned(rows: np.ndarray) -> np.ndarray:

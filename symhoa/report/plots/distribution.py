@@ -22,7 +22,9 @@ _RULES = (50, 10, 90, 1, 99, 0.1, 99.9, 5, 20, 75, 2, 95, 0.01, 99.99, 30, 0.5, 
 #: The least distance between two rules, as a share of the axis.
 _RULE_GAP = 0.055
 #: A probability too small to see in a plot.
-_UNSEEN = 0.01
+_UNSEEN = 0.02
+#: An empirical probability this near 0 or 1 is that value, but for Turnbull's iteration.
+_CERTAIN = 1e-6
 
 
 def survival(ax: Axes, picture: Picture) -> Axes:
@@ -46,8 +48,8 @@ def survival(ax: Axes, picture: Picture) -> Axes:
     ax.margins(x=0.01)
     response = picture.backdrop["response"]
     title = interest_name("Survival curve" if falling else "Distribution function", picture.shared)
-    y = "probability of a larger value" if falling else "cumulative probability"
-    return finish(ax, title, response, y)
+    y = "survival probability" if falling else "cumulative probability"
+    return finish(ax, title, response, y, picture.legend)
 
 
 def probability(ax: Axes, picture: Picture) -> Axes:
@@ -69,9 +71,7 @@ def probability(ax: Axes, picture: Picture) -> Axes:
 
     if logged:
         log_scale(ax, "x")
-    places = _points(ax, picture, paper, across=True)
-    bands = [band._replace(x=paper(band.x)) for band in picture.bands]
-    draw_bands(ax, picture._replace(bands=bands), extent(ax, "x", bands, places), across=True)
+    _draw_quantiles(ax, picture, paper, across=True)
     span = heights[-1] - heights[0]
     rules: dict[float, str] = {}
     for percent in _RULES:
@@ -83,8 +83,11 @@ def probability(ax: Axes, picture: Picture) -> Axes:
     ax.set_ylim(heights[0] - 0.02 * span, heights[-1] + 0.02 * span)
     ax.grid(color=PALE, linewidth=0.6)
     ax.set_axisbelow(True)
-    title = interest_name(f"Probability plot on {picture.backdrop['model']} paper", picture.shared)
-    return finish(ax, title, picture.backdrop["response"], "cumulative probability (%)")
+    model = picture.backdrop["model"]
+    title = interest_name(f"Probability plot on the {model} model's paper", picture.shared)
+    return finish(
+        ax, title, picture.backdrop["response"], "cumulative probability (%)", picture.legend
+    )
 
 
 def quantiles(ax: Axes, picture: Picture) -> Axes:
@@ -99,34 +102,32 @@ def quantiles(ax: Axes, picture: Picture) -> Axes:
     def position(p: np.ndarray) -> np.ndarray:
         return 1 / (1 - p) if periods else p
 
-    places = _points(ax, picture, position, across=False)
-    bands = [band._replace(x=position(band.x)) for band in picture.bands]
-    draw_bands(ax, picture._replace(bands=bands), extent(ax, "y", bands, places))
+    _draw_quantiles(ax, picture, position, across=False)
     ax.margins(x=0.01)
     title = interest_name(title, picture.shared)
-    return finish(ax, title, x_label, picture.backdrop["response"], "upper left")
+    return finish(ax, title, x_label, picture.backdrop["response"], picture.legend)
 
 
-def _points(
+def _draw_quantiles(
     ax: Axes, picture: Picture, position: Callable[[np.ndarray], np.ndarray], across: bool
-) -> np.ndarray:
-    """Mark the rows against their empirical probabilities, and return the responses marked.
+) -> None:
+    """Draw bands of quantiles, and the rows at their empirical probabilities.
 
-    The bands are quantiles against probabilities. An observed value is at the middle of its step.
+    ``position`` puts a probability on its axis. An observed value is at the middle of its step.
     """
-    order, places = slice(None, None, 1 if across else -1), [np.empty(0)]
+    places = picture.rows(np.any([band.own for band in picture.bands], axis=0)).places()
+    bands = [band._replace(x=position(band.x)) for band in picture.bands]
+    ends = extent(ax, "x" if across else "y", bands, places)
+    draw_bands(ax, picture._replace(bands=bands), ends, across)
     for band, colour, rows, steps in _seen(picture, lambda band: (band.estimate, band.x)):
         values = np.unique(rows.low[rows.kinds()["observed"]])
         step = np.searchsorted(steps.right, values)
         middles = (steps.before[step] + steps.after[step]) / 2
         for kind, y, p in [("observed", values, middles), *_censored(rows, steps)]:
             # The estimate is 0 before its first step and 1 after its last, which no paper shows.
-            p = np.where(p < _UNSEEN**2, np.maximum(p, band.x[0]), p)
-            p = np.where(p > 1 - _UNSEEN**2, np.minimum(p, band.x[-1]), p)
-            x, height = (y, position(p))[order]
+            p = np.where(p < _CERTAIN, band.x[0], np.where(p > 1 - _CERTAIN, band.x[-1], p))
+            x, height = (y, position(p)) if across else (position(p), y)
             mark(ax, kind, x, height, colour, across)
-            places.append(y)
-    return np.concatenate(places)
 
 
 def _censored(rows: Rows, steps: Steps) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
     def places(self) -> np.ndarray:
         """Where each row is marked: at its value, at its one bound, or between its two."""
         low = np.where(np.isinf(self.low), self.high, self.low)
-        return (low + np.where(np.isinf(self.high), low, self.high)) / 2
+        return np.asarray(low + np.where(np.isinf(self.high), low, self.high)) / 2
 
 
 class Steps(NamedTuple):
@@ -87,8 +87,7 @@ def _kaplan_meier(rows: Rows) -> Steps:
     cdf = np.r_[0, 1 - np.cumprod(np.clip(1 - hazard, 0, 1))]
     # What is left lies somewhere beyond the last row.
     left, right = np.r_[times, rows.low.max()], np.r_[times, np.inf]
-    name = "empirical" if exact.all() and np.isinf(entry).all() else "Kaplan–Meier"
-    return Steps(left, right, cdf, np.r_[cdf[1:], 1], name)
+    return Steps(left, right, cdf, np.r_[cdf[1:], 1], "Kaplan–Meier")
 
 
 def _turnbull(rows: Rows) -> Steps:

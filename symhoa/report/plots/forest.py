@@ -49,6 +49,7 @@ def forest(ax: Axes | None, lines: Sequence[Line], title: str, x_label: str) -> 
     labels = [textwrap.fill(visible(line.label), _LONGEST_LABEL, max_lines=2) for line in lines]
     ax.set_yticks(range(len(lines)), labels, fontsize="small", **LITERAL)
     ax.set(xlim=ends, ylim=(len(lines) - 0.4, -0.6))
+    ax.locator_params(axis="x", nbins=6)
     figures = ax.secondary_yaxis("right")
     figures.set_ticks(range(len(lines)), list(map(_figures, lines)), fontsize="small")
     for side, spine in ((ax, "left"), (figures, "right")):

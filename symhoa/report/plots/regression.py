@@ -14,8 +14,12 @@ from symhoa.report.plots.canvas import LITERAL, SILVER, finish, log_scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Positive values get a log axis if the largest is this many times their median.
+#: A covariate is taken to be in a geometric series if its largest value is this many medians.
 _SKEWED = 6
+#: A positive response gets a log axis if the fitted values span more than this ratio.
+_WIDE = 10
+#: A covariate with no more values than this has a tick at each of them.
+_FEW = 10
 #: The width that the bands at one level of a factor share, and how far left its rows are drawn.
 _DODGE, _ASIDE = 0.6, 0.08
 
@@ -27,7 +31,7 @@ def fitted_curve(ax: Axes, picture: Picture) -> Axes:
     by_level = bands[0].x.dtype.kind not in "fiu" or picture.along in backdrop.get("factors", ())
     places = np.empty(0) if column is None else picture.rows(np.arange(len(column))).places()
     estimates = np.concatenate([band.estimate for band in bands])
-    if backdrop.get("positive") and _is_skewed(estimates):
+    if backdrop.get("positive") and np.fmax.reduce(estimates) > _WIDE * np.fmin.reduce(estimates):
         log_scale(ax, "y")
     ends = extent(ax, "y", bands, places)
     if by_level:
@@ -39,26 +43,39 @@ def fitted_curve(ax: Axes, picture: Picture) -> Axes:
     if x is not None:
         _draw_rows(ax, picture, x)
     name = interest_name(picture.interest, picture.shared)
+    # Rows that are not at the setting, or not along a curve, may lie anywhere.
+    legend = "below" if by_level or not bands[0].own.all() else picture.legend
     if column is None:
-        return finish(ax, name, picture.along, picture.interest)
-    return finish(ax, f"Fitted {name}", picture.along, backdrop["response"])
+        return finish(ax, name, picture.along, picture.interest, picture.legend)
+    return finish(
+        ax,
+        f"Fitted {name}",
+        picture.along,
+        backdrop["response"],
+        legend,
+    )
 
 
-def _is_skewed(values: np.ndarray) -> bool:
-    values = values[np.isfinite(values)]
-    if not len(values) or values.min() <= 0:
+def is_geometric(values: np.ndarray) -> bool:
+    """Whether a covariate's distinct values, apart from a control at 0, call for a log scale."""
+    positive = values[values > 0]
+    if values.min() < 0 or len(positive) < 3:
         return False
-    return bool(values.max() > _SKEWED * np.median(values))
+    return bool(positive.max() > _SKEWED * np.median(positive))
 
 
 def _scale_covariate(ax: Axes, grid: np.ndarray, column: np.ndarray | None) -> None:
-    """Doses that were chosen in a geometric series are drawn evenly, with any control at 0."""
-    if grid.min() >= 0 and _is_skewed(grid[grid > 0]):
-        every = grid if column is None else np.r_[grid, column]
-        if every.min() > 0:
-            log_scale(ax, "x")
-        else:
-            ax.set_xscale("symlog", linthresh=grid[grid > 0].min(), linscale=0.5)
+    seen = np.unique(grid if column is None else column)
+    if not (is_geometric(grid) and seen[0] >= 0):
+        return
+    if min(seen[0], grid[0]) > 0:
+        log_scale(ax, "x")
+    else:
+        ax.set_xscale("symlog", linthresh=grid[grid > 0].min(), linscale=0.4)
+        ax.xaxis.set_major_formatter("{x:g}")
+    if len(seen) <= _FEW:
+        ax.set_xticks(seen, [f"{x:.3g}" if x < 1000 else f"{x:.0f}" for x in seen])
+        ax.set_xticks([], minor=True)
 
 
 def _levels(
@@ -96,4 +113,4 @@ def _draw_rows(ax: Axes, picture: Picture, x: np.ndarray) -> None:
             if kind == "interval-censored" and len(at):
                 ax.vlines(at, rows.low[chosen], rows.high[chosen], color=colour or SILVER, lw=0.8)
     if others.any():
-        ax.plot([], [], "o", color=SILVER, ms=4, label="at other values of the covariates")
+        ax.plot([], [], "o", color=SILVER, ms=4, label="at other covariates")
