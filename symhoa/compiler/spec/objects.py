@@ -7,11 +7,14 @@ from typing import Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from symhoa.compiler.spec.domain import Domain
-from symhoa.compiler.spec.symbolic import substitute
+from symhoa.compiler.spec.domain import COUNT, INTEGER, Domain
+from symhoa.compiler.spec.symbolic import make_symbol, substitute
 from symhoa.compiler.spec.tokens import NAME
 from symhoa.errors import SpecError, quote
 
+_VARIABLES = ("response", "parameters", "covariates")
+_PLAIN_TABLES = ("constants", "start", "within")
+#: The built-in numbers, each spelled without its name, for a model that takes that name.
 _SPARE = {sp.pi: sp.Function("acos")(-1), sp.EulerGamma: -sp.Function("digamma")(1)}
 
 
@@ -25,11 +28,88 @@ class _Printer(StrPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        if any(len(limit) != 3 for limit in integral.limits):
+            raise SpecError("An Integral needs both ends of its range, as in (u, 0, oo).")
+        return str(super()._print_Integral(integral))
+
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
+
+
+def as_keys(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a spec, as plain data, from the arguments of `Model`. None is an absent key."""
+    keys = {key: value for key, value in arguments.items() if value is not None}
+    keys |= {key: as_variables(keys[key], key) for key in _VARIABLES if key in keys}
+    for key in _PLAIN_TABLES:
+        if isinstance(keys.get(key), Mapping):
+            keys[key] = {str(name): value for name, value in keys[key].items()}
+    if isinstance(keys.get("distribution"), sp.Basic):
+        keys = _with_random_variable(keys)
+    tables = [keys.get(key) for key in (*_VARIABLES, "constants", "define", "interest")]
+    declared = NAME.findall(" ".join(str(k) for t in tables if isinstance(t, Mapping) for k in t))
+    plain = ("name", *_VARIABLES, *_PLAIN_TABLES)
+    return {key: v if key in plain else as_text(v, declared) for key, v in keys.items()}
+
+
+def _with_random_variable(keys: dict[str, Any]) -> dict[str, Any]:
+    """Replace a `sympy.stats` variable by its response, parameters, density and support."""
+    from sympy.stats.rv import RandomSymbol
+
+    variable = keys["distribution"]
+    law = (
+        getattr(variable.pspace, "distribution", None)
+        if isinstance(variable, RandomSymbol)
+        else None
+    )
+    density = getattr(law, "pmf", None) or getattr(law, "pdf", None)
+    if law is None or density is None or any(a.has(RandomSymbol) for a in sp.Tuple(*law.args)):
+        raise SpecError(
+            f"distribution: {quote(variable)} is not one named variable of sympy.stats, such as "
+            'Gamma("y", a, s). For anything else, give the density.'
+        )
+    if keys.keys() & {"density", "log_density"}:
+        raise SpecError("density: give exactly one of density, log_density and distribution.")
+    name = next(iter(keys.get("response", ())), variable.symbol.name)
+    domain, low, high = _range_of(law)
+    y = make_symbol(name, domain)
+    if domain.discrete:
+        y = sp.Symbol(name, integer=True, nonnegative=domain.bounded or None)
+    own = {*keys.get("covariates", ()), *keys.get("constants", ()), *keys.get("define", ())}
+    used = dict.fromkeys(s for part in law.args for s in sp.ordered(sp.S(part).free_symbols))
+    found = {
+        "response": {name: domain.as_written()},
+        "density": density(y),
+        "parameters": keys.get("parameters")
+        or as_variables([s for s in used if s.name not in own], "parameters"),
+    }
+    ends = ((y >= low, low, domain.low), (y <= high, high, domain.high))
+    if conditions := [c for c, end, stated in ends if not (end.is_number and float(end) == stated)]:
+        found["support"] = keys.get("support", sp.And(*conditions))
+    return {key: value for key, value in (keys | found).items() if key != "distribution"}
+
+
+def _range_of(law: Any) -> tuple[Domain, sp.Expr, sp.Expr]:
+    """The domain of a distribution of SymPy's, and the ends of its support within that."""
+    values = law.set
+    if isinstance(values, sp.Interval):
+        low, high = values.start, values.end
+        widest = (0.0 if low.is_nonnegative else -math.inf, math.inf)
+        ends = (float(end) if end.is_number else wide for end, wide in zip((low, high), widest))
+        return Domain(*ends), low, high
+    if hasattr(law, "pmf"):  # finitely many values, and its probability is 0 at any others
+        if not law.is_symbolic and not all(sp.S(value).is_integer for value in values):
+            raise SpecError("distribution: a discrete variable must take whole numbers. Recode it.")
+        counts = law.is_symbolic or min(values) >= 0
+        return (COUNT, sp.S.Zero, sp.oo) if counts else (INTEGER, -sp.oo, sp.oo)
+    if values in (sp.S.Naturals0, sp.S.Naturals, sp.S.Integers):
+        return COUNT if values.inf >= 0 else INTEGER, values.inf, values.sup
+    raise SpecError(
+        f"distribution: its values, {quote(values)}, are no interval. Give the density."
+    )
 
 
 def as_text(value: Any, declared: Collection[str] = ()) -> Any:
@@ -53,7 +133,7 @@ def as_variables(value: Any, key: str) -> dict[str, Any]:
     if isinstance(value, Mapping):
         return {_name(name, key): domain for name, domain in value.items()}
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    variables = {_name(item, key): _assumed_domain(item).as_written() for item in items}
+    variables = {_name(item, key): _assumed_domain(item, key).as_written() for item in items}
     if len(variables) < len(items):
         raise SpecError(f"{key}: a name is listed twice. List each once.")
     return variables
@@ -65,11 +145,11 @@ def _name(item: object, key: str) -> str:
     return item if isinstance(item, str) else str(item.name)
 
 
-def _assumed_domain(item: str | sp.Symbol) -> Domain:
+def _assumed_domain(item: str | sp.Symbol, key: str) -> Domain:
     if isinstance(item, str):
         return Domain()
     if item.is_integer:
-        return Domain(0.0, discrete=True) if item.is_nonnegative else Domain()
+        return COUNT if item.is_nonnegative else INTEGER if key == "response" else Domain()
     return Domain(
         0.0 if item.is_nonnegative else -math.inf, 0.0 if item.is_nonpositive else math.inf
     )
