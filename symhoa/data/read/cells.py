@@ -18,6 +18,8 @@ MISSING = frozenset(
 # Missing among numbers only: "none" is a common treatment, and "-" the low level of a factor.
 MISSING_NUMBER = frozenset({"-", "--", "---", "—", "none", "missing", "null", "nan", "na"})
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|#+)")
+#: Past this, distinct whole numbers can be the same float.
+EXACT = 2.0**53
 
 #: The ways to write the sign of a bound, as in <5. The longer ones come first.
 SIGNS = dict.fromkeys(("<=", "=<", "≤", "≦", "⩽"), "<=") | {"<": "<", "＜": "<"}

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FLAGS = _TRUTH | {"yes": 1.0, "no": 0.0, "t": 1.0, "f": 0.0, "y": 1.0, "n": 0.0}
-# Past this, distinct whole numbers can be the same float.
-_EXACT = 2.0**53
 # A last value is suspected of being a total if it is the sum of at least this many, this closely.
 _TOTAL_PARTS = 4
 _TOTAL_TOLERANCE = 1e-9
@@ -29,17 +27,19 @@ _AS_FACTOR = " If the column is a factor, put it inside C()."
 
 @dataclass
 class Column:
-    """A column's content, which is a list of cells if it came from a file, and its context."""
+    """A column's content, and what is needed to read it and to speak of it."""
 
     name: str
     content: np.ndarray | Coded | list[str]
     style: text.Style
     place: Callable[[int], str]
     note: Callable[[str], None]
+    from_file: bool = False
 
     def numbers(self) -> np.ndarray:
         """Return floats, with NaN for missing values."""
         if isinstance(self.content, np.ndarray) and self._kind in "fiub":
+            self._note_total(self.content)
             return widen(self.content)
         return self._numbers(self._cells())
 
@@ -58,7 +58,7 @@ class Column:
         """Return 0 and 1, with NaN for missing values."""
         strays: Sequence[int] = []
         if self._kind in "fiub":
-            values, cells = self.numbers(), None
+            values, cells = widen(np.asarray(self.content)), None
         else:
             cells = self._cells()
             values, strays = self._read(cells, _FLAGS, mixed=True)
@@ -79,10 +79,10 @@ class Column:
         if isinstance(content, Coded):
             return _categorical(content.codes, [_level(level) for level in content.levels])
         if isinstance(content, np.ndarray) and self._kind in "fiub":
-            numbers = self.numbers()
+            numbers = widen(content)
             if not factor or content.dtype.kind == "f" or content.ndim != 1:
                 return numbers
-            if content.dtype.kind != "b" and not (abs(numbers) >= _EXACT).any():
+            if content.dtype.kind != "b" and not (abs(numbers) >= text.EXACT).any():
                 return numbers
         cells = self._cells()
         return self._as_factor(cells) if factor else self._as_either(cells)
@@ -105,7 +105,9 @@ class Column:
         except DataError:
             return self._levels(cells)
         if not strays:
-            return self._levels(cells) if (abs(values) >= _EXACT).any() else self._shaped(values)
+            return (
+                self._levels(cells) if (abs(values) >= text.EXACT).any() else self._shaped(values)
+            )
         values, strays = self._read(cells, _TRUTH)
         if strays:
             return self._levels(cells)
@@ -199,7 +201,7 @@ class Column:
 
     def _note_total(self, values: np.ndarray) -> None:
         """Point out an unlabelled total; it can be chance, so it is no error."""
-        if not isinstance(self.content, list) or np.count_nonzero(values[:-1] > 0) < _TOTAL_PARTS:
+        if not self.from_file or np.count_nonzero(values[:-1] > 0) < _TOTAL_PARTS:
             return
         with np.errstate(all="ignore"):
             close = abs(np.nansum(values[:-1]) / values[-1] - 1) < _TOTAL_TOLERANCE

@@ -17,6 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from symhoa.data.read import dialect
+from symhoa.data.read.cells import EXACT, MISSING, read_numbers
 from symhoa.data.read.delimited import read_delimited
 from symhoa.data.read.sheet import FOOT, SAMPLE, Grid, drop_rule, refuse_totals
 from symhoa.errors import DataError
@@ -31,49 +32,73 @@ _SUSPECT = (b"\r", b"\0", b"\x1a", b"`")
 _QUOTE, _LINE_END = b'"\n'
 
 
-class LateColumns(Sequence[list[str]]):
-    """Columns whose cells are parsed when they are first asked for.
+class LateColumns(Sequence[Any]):
+    """Columns that are parsed when they are first asked for: to floats, or else to cells.
 
     They come from a temporary copy of the file's body, so that they take no memory until then,
     and later changes to the file do not reach them.
     """
 
-    def __init__(self, top: Sequence[list[str]], delimiter: str) -> None:
-        self._top, self._delimiter = top, delimiter
-        self._loaded: dict[int, list[str]] = {}
+    def __init__(self, top: Grid) -> None:
+        self._top = top
+        self._loaded: dict[int, Any] = {}
         self._lock = threading.Lock()
         self.body = tempfile.TemporaryFile()  # noqa: SIM115 (closed with this object)
         weakref.finalize(self, self.body.close)
+        self.body.write(b"\n")  # At the very start, pandas would strip a byte-order mark.
 
     def __len__(self) -> int:
-        return len(self._top)
+        return len(self._top.columns)
 
     def __getitem__(self, position: Any) -> Any:
         self.load([range(len(self))[position]])
         return self._loaded[position]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        self.load(range(len(self)))
-        return list, (list(self),)
-
     def load(self, positions: Iterable[int]) -> None:
-        """Parse several columns in one pass."""
+        """Parse several columns in one pass, or in two if their top rows were misleading."""
+        with self._lock:
+            cells = {j: self._top.columns[j] for j in set(positions) - self._loaded.keys()}
+            if cells and not self._parse({j: self._as_floats(top) for j, top in cells.items()}):
+                self._parse(cells)
+
+    def _as_floats(self, cells: list[str]) -> np.ndarray | list[str]:
+        """Return the top of a column as floats if they can be read in no other way."""
+        style = self._top.style
+        if style.decimal != "," and not style.doubts_point:
+            values, strays = read_numbers(cells, ".")
+            if not strays and "," not in "".join(cells) and not (abs(values) >= EXACT).any():
+                return values
+        return cells
+
+    def _parse(self, tops: dict[int, Any]) -> bool:
+        """Continue each column as its top is, floats or cells, and say whether that worked."""
         import pandas as pd
 
-        with self._lock:
-            if wanted := sorted(set(positions) - self._loaded.keys()):
-                self.body.seek(0)
-                # As text, since what a cell means depends on the rest of its column.
-                frame = pd.read_csv(
-                    self.body,
-                    sep=self._delimiter,
-                    header=None,
-                    usecols=wanted,
-                    dtype=object,
-                    na_filter=False,
-                    skipinitialspace=True,
-                )
-                self._loaded |= {j: self._top[j] + frame[j].tolist() for j in wanted}
+        numeric = [j for j, top in tops.items() if isinstance(top, np.ndarray)]
+        # Before 3.1 pandas rounds the last digit wrongly, unless it is told not to.
+        old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+        self.body.seek(0)
+        try:
+            frame = pd.read_csv(
+                self.body,
+                sep=self._top.style.delimiter,
+                header=None,
+                usecols=list(tops),
+                dtype=dict.fromkeys(tops, object) | dict.fromkeys(numeric, float),
+                na_values=dict.fromkeys(numeric, MISSING),
+                keep_default_na=False,
+                skipinitialspace=True,
+                **({"float_precision": "round_trip"} if old else {}),
+            )
+        except ValueError:
+            if not numeric:
+                raise
+            return False
+        if any((frame[j].abs() >= EXACT).any() for j in numeric):
+            return False  # They may be long codes, which must stay distinct.
+        for j, top in tops.items():
+            self._loaded[j] = np.r_[top, frame[j]] if j in numeric else top + frame[j].tolist()
+        return True
 
 
 def read_large(
@@ -89,8 +114,7 @@ def read_large(
         settled = len(top.lines) >= SAMPLE and top.lines[-1] == last
         if not settled or separator == " " or not separator.isascii():
             return None
-        columns = LateColumns(top.columns, separator)
-        columns.body.write(b"\n")  # At the very start, pandas would strip a byte-order mark.
+        columns = LateColumns(top)
         count, blocks = 0, []
         for block in _blocks(file):
             if not (rows := _regular_rows(block, separator.encode(), len(columns))):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,10 +28,10 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The table in a file, as text."""
+    """The table in a file."""
 
     names: list[str] | None  # None for a bare column
-    columns: Sequence[list[str]]
+    columns: Sequence[Any]  # each a list of cells, or from a large file perhaps floats
     lines: Sequence[int] | np.ndarray
     where: str  # follows a line number in messages: " of data.csv"
     unit: str  # "line" or "row"

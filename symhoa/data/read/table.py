@@ -15,6 +15,7 @@ from symhoa.data.read.large import LateColumns
 from symhoa.data.read.sheet import Grid
 from symhoa.data.read.source import is_file, read_grid
 from symhoa.errors import DataError, listing, quote, suggest
+from symhoa.stored import reduced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,6 +175,11 @@ class Table:
         table.notes = tuple(plain["notes"])
         return table
 
+    _restored = from_plain
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("Table", self.to_plain())
+
     def _column(self, name: str) -> Column:
         found = self.find(name)
         if found is None:
@@ -181,7 +187,7 @@ class Table:
         self.used.add(found)
         content = self._columns[self._positions[self.names.index(found)]]
         content = content if self._grid else self._unwrap(found, content)
-        return Column(found, content, self._style, self.place, self.note)
+        return Column(found, content, self._style, self.place, self.note, bool(self._grid))
 
     def _unwrap(self, name: str, column: Any) -> np.ndarray | Coded:
         return unwrap(self._alignment.apply(name, column, self.note))
