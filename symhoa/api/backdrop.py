@@ -10,6 +10,7 @@ from symhoa.api.problem import Problem
 from symhoa.compiler.spec.record import Spec, split_call
 from symhoa.compiler.spec.tokens import NAME
 from symhoa.data.design.formula import formula_columns
+from symhoa.report.plots.empirical import Rows
 
 #: The features of a distribution that are on the scale of the response.
 _CENTRES = ("mean", "median", "quantile")
@@ -23,7 +24,7 @@ def backdrop(
     """What to draw behind a curve of ``interest`` over ``along``, or None if the data do not fit.
 
     ``picture`` names the kind of plot. ``low``, ``high``, ``weights``, ``entry`` and ``exit`` are
-    those of `symhoa.report.plots.empirical.Rows`. ``covariates`` has each row's value of the names
+    those of `Rows`. ``covariates`` has each row's value of the names
     in ``at``, and ``factors`` names those that have levels.
     """
     spec = problem.model.spec
@@ -56,6 +57,12 @@ def backdrop(
         "factors": list(levels(problem)),
         **rows,
     }
+
+
+def row_kinds(problem: Problem) -> np.ndarray:
+    """Whether each row is "observed", or else how it is censored."""
+    kinds = Rows(**_rows(problem)).kinds()
+    return np.select(list(kinds.values()), list(kinds), "right-censored")
 
 
 def proportion(spec: Spec) -> tuple[str, str]:

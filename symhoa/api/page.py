@@ -12,6 +12,7 @@ import numpy as np
 from symhoa.api.options import as_list, as_mapping
 from symhoa.api.pictures import natural_kind
 from symhoa.api.problem import Problem
+from symhoa.api.vocabulary import covariates_of
 from symhoa.errors import FitError, SpecError, SymhoaError, SymhoaWarning, quote, require, suggest
 from symhoa.files import user_path, write_atomically
 from symhoa.report.analysis import Analysis
@@ -104,7 +105,7 @@ def _panels(
         names = names[:1]
     drawn = {}
     for kind, interest in panels(kinds, names):
-        options = {"at": at}
+        options = {"at": {name: at[name] for name in covariates_of(problem) if name in at}}
         if isinstance(interest, str):
             options = {"at": answers[interest].at, "prior": answers[interest].prior}
         caption = f"{kind} plot" + (f" for {interest}" if isinstance(interest, str) else "")

@@ -14,6 +14,7 @@ from symhoa.api.backdrop import backdrop, covariates, is_location, levels, propo
 from symhoa.api.clusters.studies import known_error
 from symhoa.api.options import as_mapping
 from symhoa.api.problem import Problem
+from symhoa.data.select import finite_number
 from symhoa.errors import DataError, SpecError, SymhoaWarning, listing, quote, suggest
 from symhoa.report.labels import interest_name
 from symhoa.report.numbers import percent
@@ -228,7 +229,9 @@ def _fitted_curve(
         raise SpecError(f"along: {quote(along)} is not a covariate. {suggest(along, columns)}")
     grid = at[along] if np.ndim(at.get(along)) else factors.get(along)
     if grid is None:
-        grid = _span(distinct[along]) if along in numeric else distinct[along]
+        grid = distinct[along]
+        if along in numeric:  # the curve reaches any one value that was asked about
+            grid = _span(np.union1d(grid, finite_number(at.get(along, grid[0]), f"at: {along}")))
     # One covariate with few values gets a band for each, and the others are held.
     rest = {name: c for name, c in columns.items() if name != along and name not in at}
     few = (name for name in rest if len(distinct[name]) <= (_MOST_BANDS if name in factors else 2))

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import sys
 import unicodedata
 import warnings
@@ -12,6 +11,7 @@ from typing import Any
 
 import click
 
+from symhoa.cli.advice import for_command_line
 from symhoa.errors import SymhoaError, SymhoaWarning
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
@@ -25,13 +25,6 @@ _ASCII |= {
     "→": "->",
     "\u0302": "_hat",
 }
-#: Advice is worded for Python, and here means an option.
-_OPTIONS = (
-    (r"method='([\w-]+)'", r"--method \1"),
-    (r"\bcalibrate\(\)", "`symhoa calibrate`"),
-    (r"\b\w+=(?:\{[^{}]*\})? \((-[^()]+?)(?: on the command line)?\)", r"\1"),
-    (r"; see \.pieces", ""),
-)
 
 
 class Program(click.Group):
@@ -83,12 +76,6 @@ def tell(text: str) -> None:
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, SymhoaWarning, stacklevel=2)
-
-
-def for_command_line(message: str) -> str:
-    for pattern, option in _OPTIONS:
-        message = re.sub(pattern, option, message)
-    return message
 
 
 @contextmanager

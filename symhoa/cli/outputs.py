@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symhoa.cli.console import for_command_line, say
+from symhoa.cli.advice import for_command_line
+from symhoa.cli.console import say
 from symhoa.cli.options import option
 from symhoa.errors import SymhoaError, listing, require
 from symhoa.files import user_path, write_atomically

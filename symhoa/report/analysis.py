@@ -71,7 +71,11 @@ class Analysis:
             *map(self._test_view, _alike(self.tests)),
             *(view_of(one) for results in self.extras.values() for one in results),
         ]
-        return [view._replace(warnings=()) for view in views]
+        shown: list[View] = []
+        for view in views:
+            said = {note for earlier in shown for note in earlier.notes}
+            shown.append(view._replace(warnings=(), notes=[n for n in view.notes if n not in said]))
+        return shown
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of the summary, then the answers."""

@@ -34,7 +34,6 @@ class Result:
 
     Examples
     --------
-    >>> import symhoa
     >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").warnings
     ()
     """
@@ -52,7 +51,6 @@ class Result:
 
         Examples
         --------
-        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_dict()["level"]
         0.95
         """
@@ -75,7 +73,6 @@ class Result:
 
         Examples
         --------
-        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).interval("mu").to_json()[:18]
         '{"interest": "mu",'
         """
@@ -90,7 +87,6 @@ class Result:
 
         Examples
         --------
-        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).summary().to_frame().index.tolist()
         ['mu', 'sigma']
         """

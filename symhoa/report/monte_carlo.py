@@ -26,6 +26,12 @@ class MonteCarlo:
     convention : str
         How replicates that tie with the data are counted, such as "mid-p". It is empty for a
         continuous response.
+
+    Examples
+    --------
+    >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
+    >>> fit.test("k", 1, method="bootstrap", replicates=500).bootstrap.replicates
+    500
     """
 
     replicates: int

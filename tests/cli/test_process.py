@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import symhoa
 from symhoa.cli import main
+from symhoa.cli.advice import for_command_line
 
 
 def test_version(run: Any) -> None:
@@ -50,3 +51,17 @@ def test_ctrl_c(run: Any, monkeypatch: pytest.MonkeyPatch) -> None:
 def test_greek_is_spelt_out_where_it_cannot_be_encoded() -> None:
     result = CliRunner(charset="ascii").invoke(main, ["show", "normal"], catch_exceptions=False)
     assert "V_i = (1, (y_i - mu_hat)/sigma_hat)" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("python", "shell"),
+    [
+        ("Use method='r'.", "Use --method r."),
+        ('Write event="a b" (--event).', "Write --event 'a b'."),
+        ("Give at={...} (--at), or start=.", "Give --at, or --start."),
+        ("""Add columns={"y": "t", 'm': 1}.""", "Add -c y=t -c m=1."),
+        ("No column 'seed=3'. See check().", "No column 'seed=3'. See `symhoa check`."),
+    ],
+)
+def test_advice_names_options(python: str, shell: str) -> None:
+    assert for_command_line(python) == shell

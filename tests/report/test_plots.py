@@ -92,7 +92,7 @@ def test_positions_with_censoring_and_weights() -> None:
         weights=np.array([1.0, 2, 1, 1]),
     )
     # The survivor function falls from 1 to 4/5, 2/5 and 0.
-    assert kaplan_meier(residuals)[3] == pytest.approx([0.1, 0.2, 0.4, 0.8])
+    assert kaplan_meier(residuals)[1] == pytest.approx([0.1, 0.2, 0.4, 0.8])
 
 
 def test_users_text_is_not_mathematics(made: dict[str, Any]) -> None:

@@ -12,19 +12,9 @@ from scipy import special
 from symhoa.report import numbers
 from symhoa.report.base import Result
 from symhoa.report.display import Table, View
-from symhoa.report.labels import (
-    method_name,
-)
-from symhoa.report.plots.canvas import (
-    GUIDE,
-    PALE,
-    axes,
-    finish,
-    style,
-)
-from symhoa.report.tables import (
-    frame,
-)
+from symhoa.report.labels import method_name
+from symhoa.report.plots.canvas import GUIDE, PALE, axes, finish, style
+from symhoa.report.tables import frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +52,6 @@ class Calibration(Result):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> list(fit.calibrate("k", replicates=50, seed=1).rates)
     ['wald', 'r', 'rstar', 'bartlett']
@@ -101,7 +90,6 @@ class Calibration(Result):
 
         Examples
         --------
-        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.calibrate("k", 2, replicates=50, seed=1).plot().get_title()
         'Calibration under k = 2'

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 
 from symhoa.report.base import Result
 from symhoa.report.display import View
-from symhoa.report.tables import (
-    frame,
-)
+from symhoa.report.tables import frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +25,6 @@ class Check(Result):
 
     Examples
     --------
-    >>> import symhoa
     >>> symhoa.load_spec("exponential").check().passed
     True
     """

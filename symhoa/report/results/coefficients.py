@@ -12,19 +12,10 @@ from symhoa.errors import SpecError, quote, suggest
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View
-from symhoa.report.labels import (
-    by_methods,
-)
+from symhoa.report.labels import by_methods
 from symhoa.report.monte_carlo import MonteCarlo
 from symhoa.report.plots.forest import Line, forest
-from symhoa.report.tables import (
-    ESTIMATE,
-    ORDINARY,
-    estimated,
-    frame,
-    limit_errors,
-    limits_table,
-)
+from symhoa.report.tables import ESTIMATE, ORDINARY, estimated, frame, limit_errors, limits_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +52,12 @@ class _Estimates(Result):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> rows = {"y": [1.2, 1.9, 3.4, 3.8, 5.3], "x": [1, 2, 3, 4, 5]}
+        >>> symhoa.fit("normal", rows, formulas="y ~ x").table().plot().get_title()
+        ?
         """
         if names is None:
             # A row with no p-value though nothing went wrong cannot be 0.
@@ -112,6 +109,13 @@ class Coefficients(_Estimates):
         The method that gave each limit.
     bootstrap : MonteCarlo or None
         The simulation behind the limits that came from the bootstrap.
+
+    Examples
+    --------
+    >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
+    >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
+    >>> fit.table().lower.round(2)
+    ?
     """
 
     def _view(self) -> View:
@@ -142,6 +146,13 @@ class Contrasts(_Estimates):
         The method that gave each limit.
     bootstrap : MonteCarlo or None
         The simulation behind the limits that came from the bootstrap.
+
+    Examples
+    --------
+    >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
+    >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
+    >>> fit.contrasts("g").to_frame()["estimate"].round(2).to_dict()
+    ?
     """
 
     parameter: str

@@ -10,9 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.base import Result
 from symhoa.report.display import Table, View
-from symhoa.report.tables import (
-    frame,
-)
+from symhoa.report.tables import frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +32,11 @@ class Comparison(Result):
     status : ndarray of str
         "converged", or what went wrong.
     observations : float
+
+    Examples
+    --------
+    >>> symhoa.compare(["exponential", "weibull"], [42, 78, 105, 117, 139, 157]).aic.round(1)
+    ?
     """
 
     models: tuple[str, ...]

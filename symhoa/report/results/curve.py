@@ -11,19 +11,12 @@ from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import View
-from symhoa.report.labels import (
-    bound_name,
-    by_methods,
-    interest_name,
-)
+from symhoa.report.labels import bound_name, by_methods, interest_name
 from symhoa.report.monte_carlo import MonteCarlo
 from symhoa.report.plots import distribution, regression
 from symhoa.report.plots.bands import Picture, split
 from symhoa.report.plots.canvas import axes
-from symhoa.report.tables import (
-    frame,
-    limits_table,
-)
+from symhoa.report.tables import frame, limits_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +54,12 @@ class Curve(Result):
         The method that gave each limit; the last axis is for the two limits.
     bootstrap : MonteCarlo or None
         The simulation behind the limits that came from the bootstrap.
+
+    Examples
+    --------
+    >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
+    >>> fit.curve("survival(t)", at={"t": [50, 100]})
+    ?
     """
 
     interest: str
@@ -93,6 +92,12 @@ class Curve(Result):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
+        >>> fit.curve("survival(t)", at={"t": range(10, 250, 10)}).plot().get_title()
+        ?
         """
         if np.size(self.estimate) < 2 or self.along not in self.at:
             raise SpecError("A curve needs two points or more. Give several values in at=.")
@@ -137,6 +142,12 @@ class Prediction(Result):
     method : str
     bootstrap : MonteCarlo or None
         The simulation behind the limits, if there was one.
+
+    Examples
+    --------
+    >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
+    >>> fit.predict(alternative="greater").upper
+    inf
     """
 
     response: str

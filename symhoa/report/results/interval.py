@@ -62,7 +62,6 @@ class Interval(ScalarResult):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.interval("median")
     95% confidence interval for median, by r*

@@ -12,19 +12,8 @@ from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View
 from symhoa.report.monte_carlo import MonteCarlo, describe
-from symhoa.report.plots.canvas import (
-    BEST,
-    BLUE,
-    GUIDE,
-    VERMILION,
-    axes,
-    finish,
-)
-from symhoa.report.tables import (
-    Pick,
-    data_set_frame,
-    data_set_table,
-)
+from symhoa.report.plots.canvas import BEST, BLUE, GUIDE, VERMILION, axes, finish
+from symhoa.report.tables import Pick, data_set_frame, data_set_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +49,6 @@ class JointTest(Result):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.joint_test(constraints=["k = 2", "scale = 100"]).df
     2
@@ -95,7 +83,6 @@ class JointTest(Result):
 
         Examples
         --------
-        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.joint_test(constraints=["k = 2", "scale = 100"]).plot().get_ylabel()
         'density of t'

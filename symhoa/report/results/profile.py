@@ -12,21 +12,9 @@ from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import (
-    interest_name,
-)
-from symhoa.report.plots.canvas import (
-    BEST,
-    GUIDE,
-    PLAIN,
-    axes,
-    finish,
-    fit_scale,
-)
-from symhoa.report.tables import (
-    MOST_COLUMNS,
-    frame,
-)
+from symhoa.report.labels import interest_name
+from symhoa.report.plots.canvas import BEST, GUIDE, PLAIN, axes, finish, fit_scale
+from symhoa.report.tables import MOST_COLUMNS, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +45,6 @@ class ProfileLikelihood(Result):
 
     Examples
     --------
-    >>> import symhoa
     >>> found = symhoa.fit("normal", [4, 7, 5, 8]).profile("sigma^2")
     >>> round(found.estimate, 2), round(found.modified_estimate, 2)
     (2.5, 3.33)
@@ -86,7 +73,6 @@ class ProfileLikelihood(Result):
 
         Examples
         --------
-        >>> import symhoa
         >>> symhoa.fit("normal", [4, 7, 5, 8]).profile("sigma").plot().get_title()
         'Profile likelihood'
         """

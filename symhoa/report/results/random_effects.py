@@ -10,11 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.base import Result
 from symhoa.report.display import Table, View, elided
-from symhoa.report.tables import (
-    ESTIMATE,
-    estimated,
-    frame,
-)
+from symhoa.report.tables import ESTIMATE, estimated, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +28,12 @@ class RandomEffects(Result):
         Its group.
     estimate, standard_error : ndarray
         The prediction and its spread given the data, on the scale of the link.
+
+    Examples
+    --------
+    >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
+    >>> symhoa.fit("normal", rows, formulas="y ~ (1 | g)").random_effects().level
+    ('a', 'b', 'c')
     """
 
     term: tuple[str, ...]

@@ -10,12 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult, Value
 from symhoa.report.display import Table, View
-from symhoa.report.labels import (
-    RELATIONS,
-    by_methods,
-    interest_name,
-    with_prior,
-)
+from symhoa.report.labels import RELATIONS, by_methods, interest_name, with_prior
 from symhoa.report.monte_carlo import MonteCarlo, describe, noise
 from symhoa.report.tables import (
     CORRECTIONS,
@@ -57,7 +52,6 @@ class Test(ScalarResult):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> round(fit.test("k", 1).pvalue, 3)
     0.023

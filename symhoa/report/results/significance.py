@@ -12,24 +12,9 @@ from symhoa.errors import SpecError, quote
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult
 from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import (
-    interest_name,
-    with_prior,
-)
-from symhoa.report.plots.canvas import (
-    BEST,
-    BLUE,
-    GUIDE,
-    axes,
-    finish,
-    fit_scale,
-    style,
-)
-from symhoa.report.tables import (
-    CORRECTIONS,
-    estimated,
-    frame,
-)
+from symhoa.report.labels import interest_name, with_prior
+from symhoa.report.plots.canvas import BEST, BLUE, GUIDE, axes, finish, fit_scale, style
+from symhoa.report.tables import CORRECTIONS, estimated, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +42,6 @@ class Significance(ScalarResult):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.significance("k", [1.5, 2, 4]).pvalue.round(3)
     array([0.901, 0.683, 0.025])
@@ -90,7 +74,6 @@ class Significance(ScalarResult):
 
         Examples
         --------
-        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.significance("k").plot().get_xlabel()
         'k'
@@ -111,7 +94,6 @@ class Significance(ScalarResult):
 
         Examples
         --------
-        >>> import symhoa
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.significance("k").plot_correction().get_title()
         'Correction to r for k'

@@ -10,14 +10,7 @@ import numpy as np
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View, elided
-from symhoa.report.tables import (
-    ESTIMATE,
-    MOST_COLUMNS,
-    Pick,
-    data_set_table,
-    estimated,
-    frame,
-)
+from symhoa.report.tables import ESTIMATE, MOST_COLUMNS, Pick, data_set_table, estimated, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +44,6 @@ class Summary(Result):
 
     Examples
     --------
-    >>> import symhoa
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> round(fit.summary().estimates["k"], 2)
     2.64

@@ -11,10 +11,7 @@ from symhoa.report import numbers
 from symhoa.report.base import Result
 from symhoa.report.display import Table, View
 from symhoa.report.monte_carlo import MonteCarlo, describe, tabled_probability
-from symhoa.report.tables import (
-    ORDINARY,
-    frame,
-)
+from symhoa.report.tables import ORDINARY, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +31,13 @@ class Terms(Result):
     status : ndarray of str
     bootstrap : MonteCarlo or None
         The simulation behind ``p_bootstrap``.
+
+    Examples
+    --------
+    >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
+    >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
+    >>> fit.drop1().p_directional.round(4)
+    ?
     """
 
     parameter: tuple[str, ...]
