@@ -57,7 +57,7 @@ class _Estimates(Result):
         --------
         >>> rows = {"y": [1.2, 1.9, 3.4, 3.8, 5.3], "x": [1, 2, 3, 4, 5]}
         >>> symhoa.fit("normal", rows, formulas="y ~ x").table().plot().get_title()
-        ?
+        'Coefficients'
         """
         if names is None:
             # A row with no p-value though nothing went wrong cannot be 0.
@@ -115,7 +115,7 @@ class Coefficients(_Estimates):
     >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
     >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
     >>> fit.table().lower.round(2)
-    ?
+    array([ 3.85,  0.73, -0.57,  0.33])
     """
 
     def _view(self) -> View:
@@ -152,7 +152,7 @@ class Contrasts(_Estimates):
     >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
     >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
     >>> fit.contrasts("g").to_frame()["estimate"].round(2).to_dict()
-    ?
+    {'b - a': 1.73, 'c - a': 0.43, 'c - b': -1.3}
     """
 
     parameter: str

@@ -36,7 +36,7 @@ class Comparison(Result):
     Examples
     --------
     >>> symhoa.compare(["exponential", "weibull"], [42, 78, 105, 117, 139, 157]).aic.round(1)
-    ?
+    array([70. , 64.5])
     """
 
     models: tuple[str, ...]

@@ -59,7 +59,10 @@ class Curve(Result):
     --------
     >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
     >>> fit.curve("survival(t)", at={"t": [50, 100]})
-    ?
+    95% pointwise confidence band for survival(t), by r*
+        t  estimate    lower    upper
+       50   0.94459  0.69193  0.99161
+      100   0.70042  0.38563  0.88820
     """
 
     interest: str
@@ -97,7 +100,7 @@ class Curve(Result):
         --------
         >>> fit = symhoa.fit("weibull", [42, 78, 105, 117, 139, 157, 194, 217])
         >>> fit.curve("survival(t)", at={"t": range(10, 250, 10)}).plot().get_title()
-        ?
+        'Survival curve'
         """
         if np.size(self.estimate) < 2 or self.along not in self.at:
             raise SpecError("A curve needs two points or more. Give several values in at=.")

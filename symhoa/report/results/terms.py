@@ -37,7 +37,7 @@ class Terms(Result):
     >>> rows = {"y": [4.1, 5.0, 4.6, 6.2, 5.8, 6.9, 5.1, 4.4, 5.5], "g": list("aaabbbccc")}
     >>> fit = symhoa.fit("normal", rows, formulas="y ~ g")
     >>> fit.drop1().p_directional.round(4)
-    ?
+    array([0.016])
     """
 
     parameter: tuple[str, ...]
