@@ -2,12 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+#: Columns and constants by name. They are numbers, or arrays that broadcast together.
+Row = Mapping[str, Any]
+
+#: A value with shape (...), its gradient (..., k) and its Hessian (..., k, k).
+Derivatives = tuple[Array, Array, Array]
 
 
-def checked_theta(theta: Any, names: Sequence[str], domains: Mapping[str, Any]) -> list[Any]:
+def checked_theta(
+    theta: ArrayLike, names: Sequence[str], domains: Mapping[str, tuple[float, float]]
+) -> list[Array]:
     """Split ``theta`` into one array for each parameter, with NaN outside its domain."""
     array = np.asarray(theta, dtype=float)
     if array.shape[-1:] != (len(names),):
@@ -25,7 +37,7 @@ def checked_theta(theta: Any, names: Sequence[str], domains: Mapping[str, Any]) 
     return values
 
 
-def checked_columns(data: Any, names: Sequence[str], theta: Sequence[Any]) -> dict[str, Any]:
+def checked_columns(data: Row, names: Sequence[str], theta: Sequence[Array]) -> dict[str, Array]:
     """The named columns as float arrays of one length, whose leading axes suit ``theta``."""
     columns = {}
     for name in names:
@@ -46,7 +58,7 @@ def checked_columns(data: Any, names: Sequence[str], theta: Sequence[Any]) -> di
     return {n: c if c.ndim else np.broadcast_to(c, tuple(lengths)) for n, c in columns.items()}
 
 
-def checked_constants(data: Any, defaults: Mapping[str, float]) -> dict[str, Any]:
+def checked_constants(data: Row, defaults: Mapping[str, float]) -> dict[str, Any]:
     """The constants that ``data`` gives, and the defaults of the others."""
     constants = {}
     for name, default in defaults.items():
@@ -57,19 +69,27 @@ def checked_constants(data: Any, defaults: Mapping[str, float]) -> dict[str, Any
     return constants
 
 
-def along_rows(values: Sequence[Any]) -> list[Any]:
+def checked_directions(V: ArrayLike, wanted: tuple[int, ...]) -> Array:
+    """V as an array, whose last axes have the shape that is wanted."""
+    array = np.asarray(V, dtype=float)
+    if array.shape[-len(wanted) :] != wanted:
+        raise ValueError(f"V has shape {array.shape}, but must end in {wanted}. Use directions().")
+    return array
+
+
+def along_rows(values: Sequence[Array]) -> list[Array]:
     """Give each array a last axis, so that it broadcasts against the rows."""
     return [value[..., None] if np.ndim(value) else value for value in values]
 
 
-def common_shape(arrays: Sequence[Any]) -> tuple[int, ...]:
+def common_shape(arrays: Sequence[ArrayLike]) -> tuple[int, ...]:
     """The shape to which arrays broadcast."""
-    if len(arrays) <= 64:
+    if len(arrays) <= 64:  # the most that np.broadcast takes
         return np.broadcast(*arrays).shape
     return np.broadcast_shapes(*map(np.shape, arrays))
 
 
-def stacked(inputs: Sequence[Any], *entries: Any) -> Any:
+def stacked(inputs: Sequence[ArrayLike], *entries: ArrayLike) -> Array:
     """Stack entries, constant ones too, in the broadcast shape of ``inputs``."""
     shape = common_shape(inputs)
     if len(shape) == 2 and shape[0] > 8 and np.isfortran(np.asarray(entries[0])):
@@ -81,21 +101,32 @@ def stacked(inputs: Sequence[Any], *entries: Any) -> Any:
     return out
 
 
-def symmetric(upper: Any) -> Any:
+@cache
+def upper_triangle(size: int) -> tuple[NDArray[np.intp], ...]:
+    """The row and the column of each entry in the upper triangle of a matrix, by rows."""
+    return np.triu_indices(size)
+
+
+def gradient_length(jet: Array) -> int:
+    """The number of variables in a jet: a stack of a value, a gradient and an upper triangle."""
+    return (math.isqrt(8 * len(jet) + 1) - 3) // 2
+
+
+def symmetric(upper: Array) -> Array:
     """Symmetric matrices on the last axes, from a stack of their upper triangles by rows."""
     p = math.isqrt(2 * len(upper))
     place = np.zeros((p, p), dtype=int)
-    place[np.triu_indices(p)] = np.arange(len(upper))
+    place[upper_triangle(p)] = np.arange(len(upper))
     return np.moveaxis(upper, 0, -1)[..., np.maximum(place, place.T)]
 
 
-def unpacked(jet: Any) -> tuple[Any, Any, Any]:
-    """Split a stack into a value, a gradient and a symmetric matrix."""
-    p = (math.isqrt(8 * len(jet) + 1) - 3) // 2
+def unpacked(jet: Array) -> Derivatives:
+    """Split a jet into a value, a gradient and a symmetric matrix."""
+    p = gradient_length(jet)
     return jet[0], np.moveaxis(jet[1 : 1 + p], 0, -1), symmetric(jet[1 + p :])
 
 
-def impossible_where(outside: Any, jet: Any) -> Any:
+def impossible_where(outside: ArrayLike, jet: Array) -> Array:
     """Outside the support the log-likelihood is -inf, and has no derivatives."""
     if np.any(outside):
         jet = np.where(outside, np.nan, jet)
@@ -103,12 +134,12 @@ def impossible_where(outside: Any, jet: Any) -> Any:
     return jet
 
 
-def as_matrices(stack: Any, rows: int) -> Any:
+def as_matrices(stack: Array, rows: int) -> Array:
     """Matrices on the last axes, from a stack of their entries by rows."""
     return stack.transpose(*range(1, stack.ndim), 0).reshape(*stack.shape[1:], rows, -1)
 
 
-def solved(matrix: Any, right: Any) -> Any:
+def solved(matrix: Array, right: Array) -> Array:
     """Solve a batch of linear systems; a singular one gives NaN, and spoils no other."""
     try:
         return np.linalg.solve(matrix, right)
@@ -119,13 +150,13 @@ def solved(matrix: Any, right: Any) -> Any:
 
 
 def derivatives(
-    inputs: Sequence[Any],
-    value: Any,
-    gradient: Sequence[Any],
-    hessian: Mapping[tuple[int, int], Any],
-) -> tuple[Any, Any, Any]:
+    inputs: Sequence[Array],
+    value: Array | float,
+    gradient: Sequence[ArrayLike],
+    hessian: Mapping[tuple[int, int], ArrayLike],
+) -> Derivatives:
     """Arrays for a function of ``inputs``; ``hessian`` lists its nonzero upper entries."""
-    shape = common_shape([value, *inputs[:1]])
+    shape = common_shape([value, *inputs])
     first = np.empty((*shape, len(gradient)))
     second = np.zeros((*shape, len(gradient), len(gradient)))
     for a, entry in enumerate(gradient):

@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -10,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.numerics.arrays import along_rows
+from symhoa.numerics.arrays import Array, Row, along_rows
 
 #: Dot products of up to this length are too short for BLAS to start threads of its own.
 LANE = 8192
+
+#: The temporary arrays of this many rows fit in the processor's cache.
 BLOCK = 8 * LANE
 
 
@@ -37,29 +38,16 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
         pool.shutdown(cancel_futures=True)
 
 
-def in_threads_if_faster(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """The same, timing a few items each way first.
-
-    Threads queue for the interpreter between NumPy's steps, which can cost more than they gain.
-    """
-    trial = 2 * thread_count()
-    if trial == 2 or len(items) < 5 * trial:
-        return [function(item) for item in items]
-    results, start = [function(items[0])], time.perf_counter()
-    results += map(function, items[1:3])
-    middle = time.perf_counter()
-    results += in_threads(function, items[3 : 3 + trial])
-    faster = (time.perf_counter() - middle) / trial < (middle - start) / 2
-    rest = items[3 + trial :]
-    return results + (in_threads(function, rest) if faster else [function(item) for item in rest])
-
-
 def keep_freed_memory() -> None:
-    """Once glibc has freed one large array, it reuses smaller ones without new page faults."""
+    """Allocate and free 24 MB, so that a long sum's temporary arrays are reused.
+
+    glibc gives freed memory back to the system unless it has seen a larger block freed. Faulting
+    it in again for each block makes a long sum nearly four times slower.
+    """
     np.empty(3 * 2**20)
 
 
-def total(x: Any) -> Any:
+def total(x: Array) -> Array:
     """The sum over the rows."""
     return np.add.reduce(x, axis=-1)
 
@@ -70,12 +58,16 @@ def any_row(condition: Any) -> Any:
 
 
 def summed(
-    sums: Callable[..., Sequence[Any]],
-    theta: Sequence[Any],
-    columns: Mapping[str, Any],
-    constants: Mapping[str, Any],
-) -> Sequence[Any]:
-    """Apply ``sums(theta, row)`` to blocks of rows, and add up what it returns."""
+    sums: Callable[[Sequence[Array], Row], Sequence[Array]],
+    theta: Sequence[Array],
+    columns: Mapping[str, Array],
+    constants: Row,
+    threads: bool = False,
+) -> Sequence[Array]:
+    """Apply ``sums(theta, row)`` to blocks of rows, and add up what it returns.
+
+    Threads queue for the interpreter between NumPy's steps, so they pay only for costly sums.
+    """
     shape = np.broadcast_shapes((*np.shape(theta[0]), 1), *(c.shape for c in columns.values()))
     length = max(BLOCK // max(math.prod(shape[:-1]), 1), 64)
     if shape[-1] <= min(length, LANE):
@@ -88,7 +80,7 @@ def summed(
     values = along_rows(along_rows(theta))
 
     @np.errstate(all="ignore")
-    def block(span: tuple[int, int]) -> Any:
+    def block(span: tuple[int, int]) -> Array:
         start, stop = span
         lanes = max((stop - start) // lane, 1)
         row = {n: c[..., start:stop].reshape(*c.shape[:-1], lanes, -1) for n, c in columns.items()}
@@ -99,4 +91,4 @@ def summed(
         return total(out)
 
     keep_freed_memory()
-    return list(np.sum(in_threads_if_faster(block, spans), axis=0))
+    return list(np.sum(in_threads(block, spans) if threads else [*map(block, spans)], axis=0))

@@ -1,66 +1,98 @@
 """Rules that integrate or sum over the whole distribution of each row."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
+from symhoa.numerics.arrays import Array
 from symhoa.numerics.quadrature import (
+    FINEST_RULE,
+    ROWS_AT_ONCE,
     Density,
     half_line,
     half_line_grid,
+    log_total,
+    nearer_tail,
     shares,
     tail_reach,
     tail_scale,
 )
 
+#: A term this far below the largest, in logs, is lost to rounding in their sum.
+NEGLIGIBLE = 40.0
 
-def count_reach(density: Density, y: Any, side: int) -> Any:
-    """How many counts on one side of y hold all but a negligible part of that side's mass."""
+#: A sum hands over to an integral along a normal ramp over so many counts, which is 16 standard
+#: deviations. The ramp is then smooth enough for the integral to equal the sum that it replaces.
+RAMP_COUNTS = 64
+
+
+def log_ramp(distance: Array) -> Array:
+    """The log of the integral's share at a distance from the first count."""
+    return special.log_ndtr((distance - RAMP_COUNTS / 2) / (RAMP_COUNTS / 16))
+
+
+def count_reach(density: Density, y: Array, side: int, power: int = 0) -> Array:
+    """How many counts on one side of y hold all but a negligible part of that side's mass.
+
+    With a ``power``, the mass is weighted by that power of the distance.
+    """
     steps = np.r_[0.0, np.unique(np.round(1.5 ** np.arange(72)))]
-    counts = y + side * steps
-    mass = np.where(counts < 0, -np.inf, density(np.maximum(counts, 0))[0] + np.log1p(steps))
-    matters = mass > mass.max(axis=-1, keepdims=True) - 40
+    counts = np.maximum(y + side * steps, density.lowest)
+    mass = density(counts)[0] + (1 + power) * np.log1p(np.abs(counts - y))
+    matters = mass > mass.max(axis=-1, keepdims=True) - NEGLIGIBLE
+    # A rise leads to another mode, which may lie between two steps. Far out it is only rounding.
+    matters[:, 1:] |= (mass[:, 1:] > mass[:, :-1]) & (steps[1:] < 1e6)
     reach = np.r_[steps[1:], np.inf][(matters * np.arange(len(steps))).max(axis=-1, keepdims=True)]
-    return np.minimum(reach, y) if side < 0 else reach
+    return np.minimum(reach, y - density.lowest) if side < 0 else reach
 
 
-def count_range(density: Density) -> tuple[Any, Any]:
-    """The least and the greatest count that matter in each row's distribution."""
-    y, steps = density.row[density.response], np.r_[0.0, 2.0 ** np.arange(44)]
-    for _ in range(20):  # the row's own count may lie far from the mode
-        counts = np.maximum(y + np.r_[steps, -steps], 0)
+def count_mode(density: Density, y: Array) -> Array:
+    """Move from a count, which may be far in a tail, to one near the mode."""
+    steps = np.r_[0.0, 2.0 ** np.arange(44)]
+    for _ in range(20):
+        counts = np.maximum(y + np.r_[steps, -steps], density.lowest)
         mass = density(counts)[0]
-        if not np.any(mass.max(axis=-1) > mass[:, 0] + 5):
+        far = mass.max(axis=-1, keepdims=True) > mass[:, :1] + 1
+        if not far.any():
             break
-        y = np.take_along_axis(counts, mass.argmax(axis=-1, keepdims=True), -1)
+        y = np.where(far, np.take_along_axis(counts, mass.argmax(axis=-1, keepdims=True), -1), y)
+    return y
+
+
+def count_range(density: Density) -> tuple[Array, Array]:
+    """The least and the greatest count that matter in each row's distribution."""
+    y = count_mode(density, density.row[density.response])
     return y - count_reach(density, y, -1), y + count_reach(density, y, 1)
 
 
-def count_rule(density: Density) -> tuple[Any, Any]:
+def count_rule(density: Density) -> tuple[Array, Array]:
     """Nodes that sum over each row's distribution, and the logs of their weights.
 
     Away from 0 a wide distribution is smooth, so there the sum equals an integral, which is
-    taken on a log scale. A normal ramp hands over to it from the first counts.
+    taken on a log scale. A ramp hands over to it from the first counts. Signed counts have no
+    such end, and are thinned evenly.
     """
     low, high = count_range(density)
-    first, count = 64, 160
+    first, count = RAMP_COUNTS, 160
+    if density.lowest < 0:
+        stride = np.ceil((high - low + 1) / 1024)
+        steps = np.arange(np.nanmax((high - low) / stride, initial=0) + 1)
+        return low + stride * steps, np.log(stride)
     wide = high - low >= first + count
     counts = low + np.arange(first + count if wide.any() else np.nanmax(high - low, initial=0) + 1)
     if not wide.any():
         return counts, 0 * low
     start = np.maximum(low, 4)
     step = np.log(np.minimum(high, 1e15) / start) / (count - 1)
-    spaced = start * np.exp(step * np.arange(count))
-    nodes = np.concatenate([np.arange(first) + 0 * low, spaced], axis=-1)
-    log_weight = special.log_ndtr((nodes - first / 2) / 4 * np.repeat([-1, 1], [first, count]))
-    log_weight[:, first:] += np.log(spaced * step)
+    summed, spaced = np.arange(first) + 0 * low, start * np.exp(step * np.arange(count))
+    nodes = np.hstack([summed, spaced])
+    log_weight = np.hstack([log_ramp(first - summed), log_ramp(spaced) + np.log(spaced * step)])
     return np.where(wide, nodes, counts), np.where(wide, log_weight, 0.0)
 
 
-def mean_shifts(density: Density) -> Any:
+def mean_shifts(density: Density) -> Array:
     """∂E(y)/∂η for counts, by summation. Shape (..., n, p)."""
     density, shape = density.flattened()
     counts, log_weight = count_rule(density)
@@ -68,7 +100,30 @@ def mean_shifts(density: Density) -> Any:
     return np.vecdot(score, share * (counts - density.row[density.response])).T.reshape(*shape, -1)
 
 
-def line_grid(density: Density, x: Any, fine: int) -> tuple[Any, Any]:
+def quantile_shifts(density: Density) -> Array:
+    """-(1/f) ∂F/∂η: how each response moves when its cdf is held fixed. Shape (..., n, p).
+
+    The smaller tail gives it more accurately, but the upper one only if the density's total is 1.
+    """
+    density, shape = density.flattened()
+    rows = len(density.eta[0])
+    some_lack_mass = lacks_mass(density.take(slice(0, rows, 1 + rows // 8))).any()
+    side, jet = nearer_tail(density, 1, lacks_mass(density) if some_lack_mass else None)
+    here = density(density.row[density.response])[0, :, 0]
+    return (side * np.exp(jet[0] - here) * jet[1:]).T.reshape(*shape, -1)
+
+
+def lacks_mass(density: Density) -> Array:
+    """Whether each row's total is short of 1 by more than the rule's error can be at a kink."""
+    totals = []
+    for start in range(0, len(density.eta[0]), ROWS_AT_ONCE):
+        part = density.take(slice(start, start + ROWS_AT_ONCE))
+        nodes, log_weight = line_rule(part)
+        totals.append(log_total(part(nodes)[0] + log_weight))
+    return np.concatenate(totals) < -1e-6
+
+
+def line_grid(density: Density, x: Array, fine: int) -> tuple[Array, Array]:
     """Increasing nodes on both sides of x, and the log-derivative of the map that gives them."""
     halves = []
     for side in (-1, 1):
@@ -80,7 +135,7 @@ def line_grid(density: Density, x: Any, fine: int) -> tuple[Any, Any]:
     return np.concatenate(nodes, axis=-1), np.concatenate(log_slopes, axis=-1)
 
 
-def median_of(density: Density) -> Any:
+def median_of(density: Density) -> Array:
     """Move from each row's response, which may be far in a tail, to about its median."""
     x = density.row[density.response]
     for _ in range(40):
@@ -92,19 +147,19 @@ def median_of(density: Density) -> Any:
     return x
 
 
-def line_rule(density: Density, fine: int = 16) -> tuple[Any, Any]:
+def line_rule(density: Density, fine: int = 16) -> tuple[Array, Array]:
     """Nodes and log-weights for a continuous scalar response, refined until they agree."""
     x = median_of(density)
     while True:
         nodes, log_slope = line_grid(density, x, fine)
         mass = density(nodes)[0] + log_slope
-        error = special.logsumexp(mass, axis=-1) - special.logsumexp(mass[:, ::2], axis=-1)
-        if fine >= 512 or not np.any(np.abs(error - math.log(2)) > 1e-8):
+        error = log_total(mass) - log_total(mass[:, ::2])
+        if fine >= FINEST_RULE or not np.any(np.abs(error - math.log(2)) > 1e-8):
             return nodes, log_slope - math.log(fine)
         fine *= 2
 
 
-def located(density: Density, responses: Sequence[str], points: Any, log_volume: Any) -> Any:
+def located(density: Density, responses: Sequence[str], points: Array, log_volume: Array) -> Array:
     """A centre (rows, d) and a matrix (rows, d, d) that standardise a vector response.
 
     They match the moments that the rule with these standard ``points`` (K, d) finds.
@@ -129,20 +184,22 @@ def located(density: Density, responses: Sequence[str], points: Any, log_volume:
     return centre, root
 
 
-def at_points(density: Density, responses: Sequence[str], points: Any, order: int) -> Any:
+def at_points(density: Density, responses: Sequence[str], points: Array, order: int) -> Array:
     """The log-density at points of shape (rows, K, d)."""
     row = {**density.row, **{name: points[..., j] for j, name in enumerate(responses)}}
     return density._replace(row=row)(row[density.response], order)
 
 
-def product_grid(d: int, fine: int) -> tuple[Any, Any]:
+def product_grid(d: int, fine: int) -> tuple[Array, Array]:
     """Standard points (K, d) that thin out in the tails, and their log-weights."""
     t = np.arange(-5 * fine, 5 * fine + 1) / fine
     grid = np.stack(np.meshgrid(*[t] * d), axis=-1).reshape(-1, d)
     return np.sinh(grid), np.log(np.cosh(grid) / fine).sum(axis=-1)
 
 
-def response_rule(density: Density, responses: Sequence[str], discrete: bool) -> tuple[Any, Any]:
+def response_rule(
+    density: Density, responses: Sequence[str], discrete: bool
+) -> tuple[Array, Array]:
     """Points (rows, K, d) and log-weights for expectations in each row's distribution."""
     d = len(responses)
     if d == 1:
@@ -155,14 +212,35 @@ def response_rule(density: Density, responses: Sequence[str], discrete: bool) ->
     return centre[:, None] + points @ root.mT, log_volume + np.linalg.slogdet(root)[1][:, None]
 
 
-def score_covariance(density: Density, responses: Sequence[str], discrete: bool) -> Any:
-    """The expected information of each row in η, with shape (..., n, p, p)."""
-    density, shape = density.flattened()
-    parts = []
-    for start in range(0, math.prod(shape), step := 256 if len(responses) == 1 else 4):
+def scored_points(
+    density: Density, responses: Sequence[str], discrete: bool
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For a few rows at a time: points (rows, K, d), their probabilities, and the scores there."""
+    step = ROWS_AT_ONCE if len(responses) == 1 else 4
+    for start in range(0, len(density.eta[0]), step):
         part = density.take(slice(start, start + step))
         points, log_weight = response_rule(part, responses, discrete)
         _, share, score = shares(at_points(part, responses, points, 1), log_weight)
-        score = np.moveaxis(score[: len(density.eta)], 0, -2)
-        parts.append(score * share[:, None] @ score.mT)
-    return np.concatenate(parts).reshape(*shape, *parts[0].shape[1:])
+        yield points, share[..., None], np.moveaxis(score[: len(density.eta)], 0, -1)
+
+
+def score_covariance(density: Density, responses: Sequence[str], discrete: bool) -> Array:
+    """The expected information of each row in η, with shape (..., n, p, p)."""
+    density, shape = density.flattened()
+    scored = scored_points(density, responses, discrete)
+    each = np.concatenate([(share * score).mT @ score for _, share, score in scored])
+    return each.reshape(*shape, *each.shape[1:])
+
+
+def score_rule(density: Density, responses: Sequence[str], discrete: bool) -> tuple[Array, Array]:
+    """Points u, (..., n, K, d), and weights f(u) ℓ_η(u), (..., n, K, p), that sum to 0 over K."""
+    density, shape = density.flattened()
+    parts = []
+    for points, share, score in scored_points(density, responses, discrete):
+        weights = share * (score - (share * score).sum(axis=1, keepdims=True))
+        # Where there is next to no probability, the log-density at another θ may be infinite.
+        parts.append(np.concatenate([points, np.where(share < 1e-22, 0.0, weights)], axis=-1))
+    size = max(part.shape[1] for part in parts)
+    rule = np.concatenate([np.pad(x, [(0, 0), (0, size - x.shape[1]), (0, 0)]) for x in parts])
+    rule = rule.reshape(*shape, size, -1)
+    return rule[..., : len(responses)], rule[..., len(responses) :]

@@ -1,48 +1,86 @@
 """Tail integrals of a density, taken in logs so that far tails do not underflow."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from symhoa.numerics.arrays import common_shape
+from symhoa.numerics.arrays import Array, Row, common_shape, gradient_length, upper_triangle
+
+#: Rows that are integrated together, so that their nodes stay in the processor's cache.
+ROWS_AT_ONCE = 256
+
+#: The trapezoidal rule's error is about the square of that with half the nodes. So it is refined
+#: until those two agree to the first figure, and at its finest must agree to the second.
+HALVED_RULE_AGREES, HALVED_RULE_DIFFERS = 1e-7, 1e-4
+
+#: The most nodes to a unit of the double-exponential variable.
+FINEST_RULE = 512
 
 
 class Density(NamedTuple):
     """The log-density of many rows, as a function of the response.
 
-    Arrays have shape (rows, 1). ``edged`` says that the support may end anywhere.
+    Arrays have shape (rows, 1). ``edged`` says that the support may end anywhere, and ``lowest``
+    is the least value of a count.
     """
 
-    terms: Callable[..., Any]
-    eta: Sequence[Any]
-    row: Mapping[str, Any]
+    terms: Callable[[Sequence[Array], Row, int], Array]
+    eta: Sequence[Array]
+    row: Row
     response: str
     edged: bool
+    lowest: float = 0.0
 
-    def __call__(self, y: Any, order: int = 0) -> Any:
+    def __call__(self, y: Array, order: int = 0) -> Array:
         jet = self.terms(self.eta, {**self.row, self.response: y}, order)
         jet[0][~np.isfinite(jet[0])] = -np.inf
         return jet
 
     def take(self, rows: Any) -> "Density":
+        """The rows that an index selects."""
         row = {name: value[rows] if np.ndim(value) else value for name, value in self.row.items()}
         return self._replace(eta=[value[rows] for value in self.eta], row=row)
 
     def flattened(self) -> tuple["Density", tuple[int, ...]]:
         """Bring arrays that broadcast to the shape (rows, 1), and return their common shape."""
         shape = common_shape([*self.eta, *self.row.values()])
-        row = {
-            name: np.broadcast_to(value, shape).reshape(-1, 1) if np.ndim(value) else value
-            for name, value in self.row.items()
-        }
-        eta = [np.broadcast_to(value, shape).reshape(-1, 1) for value in self.eta]
-        return self._replace(eta=eta, row=row), shape
+        zero = np.zeros(shape)
+        row = {name: (v + zero).reshape(-1, 1) if np.ndim(v) else v for name, v in self.row.items()}
+        return self._replace(eta=[(v + zero).reshape(-1, 1) for v in self.eta], row=row), shape
 
 
-def tail_scale(density: Density, x: Any, side: Any) -> tuple[Any, Any]:
+def log_total(logs: Array) -> Array:
+    """log Σ exp over the last axis, which stays with length 1. SciPy's takes five times as long."""
+    largest = logs.max(axis=-1, keepdims=True, initial=np.finfo(float).min)
+    return largest + np.log(np.exp(logs - largest).sum(axis=-1, keepdims=True))
+
+
+def shares(jet: Array, log_weight: Array) -> tuple[Array, Array, Array]:
+    """The log of a rule's total, each node's share of it, and the derivatives at the nodes."""
+    mass = jet[0] + log_weight
+    share = np.exp(mass - (whole := log_total(mass)))
+    return whole, share, np.where(share > 0, jet[1:], 0.0)
+
+
+def mass_jet(jet: Array, log_weight: Array, order: int) -> Array:
+    """The jet of log Σ w f, from that of log f at the nodes.
+
+    Its gradient is the mean of the nodes' gradients, and its Hessian is the mean of their
+    Hessians plus the covariance of their gradients.
+    """
+    whole, share, terms = shares(jet, log_weight)
+    means = np.vecdot(terms, share)
+    if order == 2:
+        p = gradient_length(jet)
+        centred = terms[:p] - means[:p, ..., None]
+        a, b = upper_triangle(p)
+        means[p:] += np.vecdot(centred[a] * share, centred[b])
+    return np.concatenate([whole[None, ..., 0], means])
+
+
+def tail_scale(density: Density, x: Array, side: Any) -> tuple[Array, Array]:
     """How far from x most of the mass on one side lies, and roughly the log of that mass."""
     scale = np.ones_like(x)
     for rungs in (
@@ -52,88 +90,69 @@ def tail_scale(density: Density, x: Any, side: Any) -> tuple[Any, Any]:
     ):
         distance = scale * rungs
         mass = density(x + side * distance)[0] + np.log(distance)
-        best = mass.argmax(axis=-1, keepdims=True)
-        scale = np.take_along_axis(distance, best, -1)
-    return scale, np.take_along_axis(mass, best, -1)
+        best = np.arange(len(mass)), mass.argmax(axis=-1), None
+        scale = distance[best]
+    return scale, mass[best]
 
 
-def tail_reach(density: Density, x: Any, side: Any, scale: Any) -> Any:
-    """The distance to the end of the support, by bisection on a log scale."""
+def tail_reach(density: Density, x: Array, side: Any, scale: Array) -> Any:
+    """The distance to the end of the support, or infinity if none is within 2⁴⁰ scales."""
     if not density.edged:
         return np.inf
-    near, far = scale, scale * 2.0**40
+    near, far, steps = scale, scale * 2.0**40, np.arange(33) / 32
     ends = np.isinf(density(x + side * far)[0])
-    for _ in range(58):
-        middle = near * np.sqrt(far / near)
-        inside = np.isfinite(density(x + side * middle)[0])
-        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+    for _ in range(12 if ends.any() else 0):  # each round finds five more bits
+        distance = near * (far / near) ** steps
+        inside = np.isfinite(density(x + side * distance[:, 1:-1])[0])
+        rows, last = np.arange(len(distance)), np.cumprod(inside, axis=-1).sum(axis=-1)
+        near, far = distance[rows, last, None], distance[rows, last + 1, None]
     return np.where(ends, near, np.inf)
 
 
-def half_line(scale: Any, reach: Any, t: Any) -> tuple[Any, Any]:
+def half_line(scale: Array, reach: Any, t: Array) -> tuple[Array, Array]:
     """The double-exponential map of t to a distance up to ``reach``, and its log-derivative."""
     stretched = scale * np.exp(np.pi / 2 * np.sinh(t))
     damping = 1 + stretched / reach
     return stretched / damping, np.log(np.pi / 2 * np.cosh(t) * stretched / (damping * damping))
 
 
-def half_line_grid(fine: int) -> Any:
+def half_line_grid(fine: int) -> Array:
     """The values of t for the trapezoidal rule, with so many to a unit."""
     return np.arange(-15 * fine // 4, 17 * fine // 4 + 1) / fine
 
 
-def shares(jet: Any, log_weight: Any) -> tuple[Any, Any, Any]:
-    """The log of a rule's total, each node's share of it, and the derivatives at the nodes."""
-    log_total = special.logsumexp(jet[0] + log_weight, axis=-1, keepdims=True)
-    share = np.exp(jet[0] + log_weight - log_total)
-    return log_total, share, np.where(share > 0, jet[1:], 0.0)
-
-
-def mass_jet(jet: Any, log_weight: Any, order: int) -> Any:
-    """The log of a weighted sum of densities, with its derivatives up to ``order``."""
-    log_total, share, terms = shares(jet, log_weight)
-    means = np.vecdot(terms, share)
-    if order == 2:
-        p = (math.isqrt(8 * len(jet) + 1) - 3) // 2
-        centred = terms[:p] - means[:p, ..., None]
-        a, b = np.triu_indices(p)
-        means[p:] += np.vecdot(centred[a] * share, centred[b])
-    return np.concatenate([log_total[None, ..., 0], means])
-
-
-def tail_jet(density: Density, x: Any, side: Any, scale: Any, order: int, fine: int = 16) -> Any:
-    """The log of the mass on one side of x, with derivatives; the rule is refined as needed."""
+def tail_jet(
+    density: Density, x: Array, side: Array, scale: Array, order: int, fine: int = 16
+) -> Array:
+    """The jet of the log of the density's integral on one side of x, refined as needed."""
     distance, log_slope = half_line(
         scale, tail_reach(density, x, side, scale), half_line_grid(fine)
     )
     jet = density(x + side * distance, order)
     result = mass_jet(jet, log_slope - math.log(fine), order)
-    coarse = special.logsumexp((jet[0] + log_slope)[:, ::2], axis=-1) - math.log(fine / 2)
-    error = np.abs(coarse - result[0]) / (1 + 1e-6 * np.abs(result[0]))
-    if fine >= 512:
-        result[:, error > 1e-4] = np.nan
-    elif (rows := np.flatnonzero(error > 1e-7)).size:
+    halved = log_total((jet[0] + log_slope)[:, ::2])[:, 0] - math.log(fine / 2)
+    # A large logarithm carries a rounding error in proportion.
+    error = np.abs(halved - result[0]) / (1 + 1e-6 * np.abs(result[0]))
+    if fine >= FINEST_RULE:
+        result[:, error > HALVED_RULE_DIFFERS] = np.nan
+    elif (rows := np.flatnonzero(error > HALVED_RULE_AGREES)).size:
         again = density.take(rows), x[rows], side[rows], scale[rows]
         result[:, rows] = tail_jet(*again, order, 2 * fine)
     return result
 
 
-def nearer_tail(density: Density, order: int) -> tuple[Any, Any]:
-    """For each row: -1 or 1 for the smaller tail beyond its response, and that tail's jet."""
+def nearer_tail(density: Density, order: int, lower: Array | None = None) -> tuple[Array, Array]:
+    """For each row: -1 or 1 for the smaller tail beyond its response, and the jet of its log.
+
+    The tails are the density's own integrals, with no mass at infinity. The rows that ``lower``
+    marks get their lower tail, whatever its size.
+    """
     sides, jets = [], []
-    for start in range(0, len(density.eta[0]), 256):
-        part = density.take(slice(start, start + 256))
+    for start in range(0, len(density.eta[0]), ROWS_AT_ONCE):
+        part = density.take(rows := slice(start, start + ROWS_AT_ONCE))
         x = part.row[part.response]
         (left, below), (right, above) = tail_scale(part, x, -1), tail_scale(part, x, 1)
-        side = np.where(below < above, -1, 1)
+        side = np.where((below < above) | (lower is not None and lower[rows]), -1, 1)
         sides.append(side[:, 0])
-        jets.append(tail_jet(part, x, side, np.where(below < above, left, right), order))
+        jets.append(tail_jet(part, x, side, np.where(side < 0, left, right), order))
     return np.concatenate(sides), np.concatenate(jets, axis=-1)
-
-
-def quantile_shifts(density: Density) -> Any:
-    """-(1/f) ∂F/∂η: how each response moves when its cdf is held fixed. Shape (..., n, p)."""
-    density, shape = density.flattened()
-    side, jet = nearer_tail(density, 1)
-    here = density(density.row[density.response])[0, :, 0]
-    return (side * np.exp(jet[0] - here) * jet[1:]).T.reshape(*shape, -1)

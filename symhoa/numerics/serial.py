@@ -1,12 +1,16 @@
 """Responses that depend on earlier ones."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from symhoa.numerics.arrays import Array
 
 
-def with_lags(columns: Mapping[str, Any], lags: Mapping[str, tuple[str, int]]) -> dict[str, Any]:
+def with_lags(
+    columns: Mapping[str, Array], lags: Mapping[str, tuple[str, int]]
+) -> dict[str, Array]:
     """Add a column for each lag, and leave out the first rows, on which the rest is conditional."""
     skip = max(k for _, k in lags.values())
     length = next(iter(columns.values())).shape[-1]
@@ -16,7 +20,9 @@ def with_lags(columns: Mapping[str, Any], lags: Mapping[str, tuple[str, int]]) -
     return {name: column[..., skip:] for name, column in columns.items()} | lagged
 
 
-def propagated(own: Any, carried: Any, sources: Sequence[tuple[Any, int]]) -> Any:
+def propagated(
+    own: Array, carried: Array, sources: Sequence[tuple[NDArray[np.intp], int]]
+) -> Array:
     """Solve the triangular system V_t = own_t + Σ_j carried_tj V_source(t, j), row by row.
 
     ``own`` has shape (..., n, d, p) and ``carried`` (..., n, d, J). Lag j has a pair in
@@ -27,9 +33,9 @@ def propagated(own: Any, carried: Any, sources: Sequence[tuple[Any, int]]) -> An
     own, carried = np.moveaxis(own, -3, 0), np.moveaxis(carried, -3, 0)
     rows = np.stack([row for row, _ in sources], axis=-1)
     responses = np.array([response for _, response in sources])
-    solved = np.zeros((n + 1, d, *batch, p))  # the last row serves the index -1
+    moved = np.zeros((n + 1, d, *batch, p))  # the last row serves the index -1
     own, carried = np.moveaxis(own, -2, 1), np.moveaxis(carried, (-1, -2), (1, 2))[..., None]
     for t in range(n):
-        solved[t] = own[t] + np.add.reduce(carried[t] * solved[rows[t], responses][:, None])
-    both = np.concatenate([solved[:n], solved[rows, responses]], axis=1)
+        moved[t] = own[t] + np.add.reduce(carried[t] * moved[rows[t], responses][:, None])
+    both = np.concatenate([moved[:n], moved[rows, responses]], axis=1)
     return np.moveaxis(both, (0, 1), (-3, -2))

@@ -6,14 +6,17 @@ from itertools import pairwise
 import sympy as sp
 
 from symhoa import limits
-from symhoa.compiler.codegen.module import write_functions
+from symhoa.compiler.codegen.interests import InterestWriter
+from symhoa.compiler.codegen.render import render
 from symhoa.compiler.derive.bounds import Bounds
-from symhoa.compiler.derive.kernel import Function, make_function
+from symhoa.compiler.derive.features import Features
+from symhoa.compiler.derive.interest import Function
 from symhoa.compiler.derive.logarithm import expand_logarithm
 from symhoa.compiler.spec.domain import Domain
+from symhoa.compiler.spec.features import feature_calls
 from symhoa.compiler.spec.parser import parse, parse_equation
 from symhoa.compiler.spec.record import Spec
-from symhoa.compiler.spec.symbolic import interest_scope, interpret, make_symbol
+from symhoa.compiler.spec.symbolic import Interest, interest_scope, interpret, make_symbol
 from symhoa.errors import SpecError, quote
 
 
@@ -36,7 +39,11 @@ def write_expressions(
     others = {s.name: s for s in (*model.covariates, *model.constants, *model.definitions)}
     # An argument may have the name of the response or of a definition, and is neither.
     free = {name: sp.Dummy(name, real=True) for name in arguments}
-    scope = interest_scope(others | symbols | free, model.interests)
+    names, features = others | symbols | free, Features(model)
+    calls = feature_calls(model.parameters, {*names, *model.interests})
+    scope = interest_scope(
+        names, {k: Interest(*call) for k, call in calls.items()} | model.interests
+    )
     with limits.bounded_work(f"Deriving the {kind}"):
         functions: dict[str, Function] = {}
         for text in texts:
@@ -50,9 +57,13 @@ def write_expressions(
                     raise SpecError(f"The {kind} {quote(text)} involves the response. Remove it.")
                 if kind == "prior":
                     expression = _log_prior(expression, Bounds(domains), text)
-                function = make_function(expression, [*symbols.values()], domains, [*free.values()])
+                function = features.function(
+                    expression, [*symbols.values()], domains, [*free.values()]
+                )
                 functions[str(len(functions))] = function
-        return write_functions(functions)
+        writer = InterestWriter(features)
+        entries = writer.entries(functions, "psi_")
+        return render("functions.py.jinja", interests=entries, distribution=writer.distribution())
 
 
 def _log_prior(prior: sp.Expr, bounds: Bounds, text: str) -> sp.Expr:

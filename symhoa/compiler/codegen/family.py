@@ -5,20 +5,21 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 from symhoa.compiler.codegen.algebra import SUM, Atom, Monomial, Poly
-from symhoa.compiler.codegen.calculus import Calculus
+from symhoa.compiler.codegen.lowered import Lowered
+from symhoa.compiler.codegen.names import Names
 
 _MOST_TERMS = 200
 
 
 class Family(NamedTuple):
-    """The statistics t and coefficients c, in terms of centres named ``_centre0``, ...
+    """The statistics t and coefficients c, in terms of some named ``centres``.
 
-    Each centre is the sample mean of one of ``centred``. Expanding (y - μ)² about it keeps
+    Each centre is the sample mean of a function of the data. Expanding (y - μ)² about it keeps
     the sums accurate when the data lie far from 0. ``rank`` counts the functions of the
     response that meet a parameter: in a full family there is one for each parameter.
     """
 
-    centred: list[Poly]
+    centres: dict[str, Poly]
     statistics: list[Poly]
     coefficients: list[Poly]
     rank: int
@@ -28,14 +29,12 @@ class _Inseparable(Exception):
     pass
 
 
-def find_family(
-    calculus: Calculus,
-    log_density: Poly,
-    parameters: frozenset[str],
-    responses: frozenset[str],
-    rows: frozenset[str],
-) -> Family | None:
-    centres: dict[Monomial, Poly] = {}
+def family_of(lowered: Lowered) -> Family | None:
+    """Separate the data from the parameters in a log-density, if multiplying out does so."""
+    calculus, log_density, rows = lowered.calculus, lowered.log_density, lowered.rows
+    parameters, names = frozenset(lowered.eta), Names(lowered.names)
+    responses = frozenset(lowered.identifiers(lowered.model.responses))
+    centres: dict[Monomial, str] = {}
 
     def mixed(atom: Atom) -> bool:
         return bool(atom.symbols & parameters and atom.symbols & rows)
@@ -52,7 +51,9 @@ def find_family(
         at_centre, away = Poly(), Poly()
         for data, coefficient in split(total).items():
             if data:
-                centre = centres.setdefault(data, calculus.symbol(f"_centre{len(centres)}"))
+                if data not in centres:
+                    centres[data] = names.new(f"{data[0][0].name}_centre")
+                centre = calculus.symbol(centres[data])
                 away += coefficient * calculus.bracket(Poly([(data, 1)]) - centre)
                 coefficient *= centre
             at_centre += coefficient
@@ -88,8 +89,8 @@ def find_family(
         bool(coefficient.symbols & parameters and Poly([(data, 1)]).symbols & responses)
         for data, coefficient in plain.items()
     )
-    centred, statistics = ([Poly([(data, 1)]) for data in table] for table in (centres, parts))
-    return Family(centred, statistics, list(parts.values()), rank)
+    centred = {name: Poly([(data, 1)]) for data, name in centres.items()}
+    return Family(centred, [Poly([(data, 1)]) for data in parts], list(parts.values()), rank)
 
 
 def _times(left: Poly, right: Poly) -> Poly:

@@ -1,83 +1,104 @@
-"""Assemble the routines of a model, and of its interests, into the text of a module."""
+"""Assemble the routines of a derived model into the text of its module."""
 
 import math
-from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
 from symhoa.compiler.codegen.algebra import Poly
-from symhoa.compiler.codegen.calculus import Calculus
-from symhoa.compiler.codegen.family import find_family
+from symhoa.compiler.codegen.family import family_of
+from symhoa.compiler.codegen.interests import InterestWriter
 from symhoa.compiler.codegen.lowered import Lowered
-from symhoa.compiler.codegen.names import Names
 from symhoa.compiler.codegen.render import render
 from symhoa.compiler.codegen.routine import Reduction, Routine, write_reduction, write_routine
-from symhoa.compiler.codegen.smoothness import has_smooth_curvature
-from symhoa.compiler.derive.kernel import Function, Kernel, stabiliser_for
+from symhoa.compiler.derive.bounds import Bounds
+from symhoa.compiler.derive.expected import expected_information
+from symhoa.compiler.derive.interest import Function, make_function
+from symhoa.compiler.derive.inversion import solutions
+from symhoa.compiler.derived import Derived
+from symhoa.compiler.spec.features import feature_calls
+from symhoa.compiler.spec.functions import normcdf
 from symhoa.errors import SpecError
 
-
-class FunctionCode(NamedTuple):
-    """A generated function that returns a value, a gradient and a Hessian."""
-
-    key: str
-    identifier: str
-    function: Function
-    variables: dict[sp.Symbol, str]
-    routine: Routine
-    #: The place in the Hessian of each of the last stage's results.
-    places: list[tuple[int, int]]
+#: A long sum with at least this many operations in each row is faster in threads.
+_OPERATIONS_FOR_THREADS = 20
 
 
-def write_model(kernel: Kernel, expected: sp.Matrix | None = None) -> str:
-    """The source of a model's module; ``expected`` is one row's expected information."""
-    lowered, model = Lowered(kernel), kernel.model
-    smooth = has_smooth_curvature(lowered)
+def write_model(derived: Derived, complete: bool) -> str:
+    """The source of a model's module; see `compile_spec`."""
+    model, stable = derived.model, derived.stable
+    derived.smoothness.require(model)
+    lowered = Lowered(stable)
     calculus, eta, log_density = lowered.calculus, lowered.eta, lowered.log_density
     moving = lowered.identifiers([*model.responses, *model.lags])
-    masked = lowered.masked(calculus.jet(log_density, eta), lowered.lower(kernel.outside))
-    slopes = [calculus.jet(calculus.diff(log_density, y), eta) for y in moving]
-    tails = [calculus.jet(lowered.lower(tail), eta) for tail in kernel.log_tails or ()]
+    masked = lowered.masked(calculus.jet(log_density, eta), lowered.lower(stable.outside))
+    by_y = [calculus.jet(calculus.diff(log_density, y), eta) for y in moving]
+    tails = [calculus.jet(lowered.lower(tail), eta) for tail in stable.log_tails or ()]
+    writer = InterestWriter(derived.features)
+    variables = (*model.parameters, *model.correlation_parameters)
     return render(
         "model.py.jinja",
+        derived=derived,
         spec=model.spec,
         parameters=lowered.identifiers(model.parameters),
         eta=eta,
-        domains={s.name: model.domains[s][:2] for s in (*model.parameters, *model.responses)},
-        variables={
-            name: s.name for s, name in lowered.identifier.items() if s not in model.parameters
-        },
+        domains={s.name: model.domains[s][:2] for s in (*variables, *model.responses)},
+        variables=lowered.variables,
         lags={lag.name: (y.name, k) for lag, (y, k) in model.lags.items()},
-        source=kernel.source.kind,
-        smooth=smooth,
-        edged=kernel.outside is not sp.false or kernel.log_density.has(-sp.oo, sp.oo),
-        linear=_is_linear_in_response(lowered),
+        threaded=_OPERATIONS_FOR_THREADS,
         **_reductions(lowered),
-        expected=None if expected is None else _expected(lowered, expected),
-        terms=lowered.routine(masked),
-        slopes=lowered.routine([list(chain(*zip(*stage))) for stage in zip(*slopes)]),
-        shifts=_shifts(lowered),
-        linked=_linked_terms(lowered),
+        expected=_expected(lowered) if complete else None,
+        log_density=lowered.routine(masked),
+        by_y=lowered.routine([list(chain(*zip(*stage))) for stage in zip(*by_y)]),
+        row_directions=_row_directions(derived, lowered),
+        linked=_linked_log_density(lowered),
         tails=[lowered.routine(tail) for tail in tails],
-        cdf=None if kernel.cdf is None else lowered.routine([[lowered.lower(kernel.cdf)]]),
-        family=_family(lowered),
-        functions=_functions(kernel.interests),
+        cdf=None if model.cdf is None else lowered.routine([[lowered.lower(stable(model.cdf))]]),
+        pivots=_pivots(lowered),
+        family=_family(lowered) if derived.rank else None,
+        interests=writer.entries(_interests(derived, complete), "psi_"),
+        normal=writer.entries(_normal(derived), "normal_"),
+        correlation=writer.entries(_correlation(derived), ""),
+        distribution=writer.distribution(),
     )
 
 
-def write_functions(functions: Mapping[str, Function]) -> str:
-    """The source of a module of ad hoc interests, constraints or priors."""
-    return render("functions.py.jinja", functions=_functions(functions))
+def _interests(derived: Derived, complete: bool) -> dict[str, Function]:
+    """The spec's interests, and then the features whose names it has not taken."""
+    model, features = derived.model, derived.features
+    variables = (*model.parameters, *model.correlation_parameters)
+    functions = {
+        name: features.function(model.expand(body), variables, model.domains, arguments)
+        for name, (arguments, body) in model.interests.items()
+    }
+    declared = {s.name for s in (*model.domains, *model.constants, *model.definitions)}
+    calls = feature_calls(model.parameters, {*declared, *functions})
+    for name, (arguments, call) in calls.items():
+        if complete and not features.refusal(name) and features.ends is not None:
+            functions[name] = features.function(call, variables, model.domains, arguments)
+    return functions
+
+
+def _normal(derived: Derived) -> dict[str, Function]:
+    model, parts = derived.model, derived.normal._asdict() if derived.normal else {}
+    return {name: make_function(e, model.parameters, model.domains) for name, e in parts.items()}
+
+
+def _correlation(derived: Derived) -> dict[str, Function]:
+    model = derived.model
+    if model.correlation is None:
+        return {}
+    variables = model.correlation_parameters
+    return {"correlation": make_function(model.correlation, variables, model.domains)}
 
 
 def _reductions(lowered: Lowered) -> dict[str, Reduction]:
-    kernel, calculus, model = lowered.kernel, lowered.calculus, lowered.kernel.model
-    log_density = calculus.lower(kernel.log_density, lowered.natural)
+    stable, calculus, model = lowered.stable, lowered.calculus, lowered.model
+    log_density = calculus.lower(stable.log_density, lowered.natural)
     _, score, hessian = calculus.jet(log_density, lowered.identifiers(model.parameters))
-    outside = calculus.lower(kernel.outside, lowered.natural)
-    conditions = [] if kernel.outside is sp.false else [outside]
+    outside = calculus.lower(stable.outside, lowered.natural)
+    conditions = [] if stable.outside is sp.false else [outside]
     for y in model.responses:
         for end, beyond in zip(model.domains[y][:2], (sp.Lt, sp.Gt)):
             if math.isfinite(end):
@@ -92,22 +113,23 @@ def _reductions(lowered: Lowered) -> dict[str, Reduction]:
     }
 
 
-def _expected(lowered: Lowered, expected: sp.Matrix) -> Reduction:
-    stable = stabiliser_for(lowered.kernel.model)
+def _expected(lowered: Lowered) -> Reduction | None:
+    if (expected := expected_information(lowered.model)) is None:
+        return None
     upper = [expected[a, b] for a in range(expected.rows) for b in range(a, expected.rows)]
-    values = [lowered.calculus.lower(stable(entry), lowered.natural) for entry in upper]
+    values = [lowered.calculus.lower(lowered.stable(entry), lowered.natural) for entry in upper]
     return write_reduction(lowered.calculus, lowered.rows, values, {}, [])
 
 
-def _shifts(lowered: Lowered) -> Routine | None:
+def _row_directions(derived: Derived, lowered: Lowered) -> Routine | None:
     """V in closed form, or for a vector response the Jacobian from which it is solved."""
-    source, calculus, model = lowered.kernel.source, lowered.calculus, lowered.kernel.model
-    expressions = [lowered.lower(expression) for expression in source.expressions]
+    kind, calculus, model = derived.source.kind, lowered.calculus, derived.model
+    expressions = [lowered.lower(expression) for expression in _stable_sources(derived)]
     responses = lowered.identifiers(model.responses)
     names = [*lowered.eta, *lowered.identifiers(list(model.lags))]
-    if source.kind == "mean":
+    if kind == "mean":
         entries = [calculus.diff(mean, name) for mean in expressions for name in lowered.eta]
-    elif source.kind != "pivot":
+    elif kind != "pivot":
         return None
     elif not all(any(calculus.diff(z, y) for z in expressions) for y in responses):
         key = "pivot" if model.pivots else "cdf"
@@ -122,68 +144,57 @@ def _shifts(lowered: Lowered) -> Routine | None:
     return lowered.routine([entries])
 
 
-def _linked_terms(lowered: Lowered) -> Routine | None:
-    log_density, outside = lowered.linked_response()
-    lags = lowered.identifiers(list(lowered.kernel.model.lags))
+def _stable_sources(derived: Derived) -> list[sp.Expr]:
+    """A cdf that is a sum can overflow or round to 1, but the log of its smaller tail cannot."""
+    sources, tails = list(map(derived.stable, derived.source.expressions)), derived.stable.log_tails
+    from_cdf = derived.source.kind == "pivot" and not derived.model.pivots
+    if tails and from_cdf and sources[0].is_Add and sources[0].has(sp.exp, normcdf):
+        return [sp.Piecewise((tails[0], tails[0] < -sp.log(2)), (tails[1], True))]
+    return sources
+
+
+def _linked_log_density(lowered: Lowered) -> Routine | None:
+    log_density, outside = lowered.linked_response(lowered.working)
+    lags = lowered.identifiers(list(lowered.model.lags))
     if log_density == lowered.log_density and not lags:
         return None
     jet = lowered.calculus.jet(log_density, [*lowered.eta, *lags])
-    return write_routine(lowered.calculus, lowered.rows, lowered.masked(jet, outside))
+    parameters = {
+        name: lowered.named[name] for name in lowered.identifiers(lowered.model.parameters)
+    }
+    return write_routine(lowered.calculus, lowered.rows, lowered.masked(jet, outside), parameters)
 
 
-def _is_linear_in_response(lowered: Lowered) -> bool:
-    """Whether the response is its own canonical statistic, as Poisson and binomial counts are."""
-    calculus = lowered.calculus
-    responses = lowered.identifiers(lowered.kernel.model.responses)
-    scores = [calculus.diff(lowered.log_density, name) for name in lowered.eta]
-    switches = (
-        atom.arguments[0]
-        for score in scores
-        for atom in score.walk()
-        if atom.operation in (sp.Piecewise, sp.floor, sp.ceiling)
-    )
-    return not any(switch.symbols & set(responses) for switch in switches) and not any(
-        calculus.diff(calculus.diff(score, y), other)
-        for score in scores
-        for y in responses
-        for other in responses
-    )
-
-
-def _family(lowered: Lowered) -> dict[str, Any] | None:
-    calculus, rows = lowered.calculus, lowered.rows
-    responses = frozenset(lowered.identifiers(lowered.kernel.model.responses))
-    family = find_family(calculus, lowered.log_density, frozenset(lowered.eta), responses, rows)
-    if family is None or lowered.kernel.outside is not sp.false:
+def _pivots(lowered: Lowered) -> dict[str, Any] | None:
+    """The spec's pivots, and their inverse if each gives one more response in turn."""
+    model, calculus = lowered.model, lowered.calculus
+    if not model.pivots:
         return None
+    names = [lowered.names.new("pivot") for _ in model.pivots]
+    values = {sp.Symbol(f"({name})", real=True): calculus.symbol(name) for name in names}
+    solved: dict[sp.Symbol, sp.Expr] = {}
+    for pivot, value in zip(map(model.expand, model.pivots), values):
+        new = [y for y in model.responses if pivot.has(y) and y not in solved]
+        roots = solutions(pivot, value, new[0], Bounds(model.domains)) if len(new) == 1 else []
+        if len(roots) == 1 and roots[0].free_symbols.isdisjoint({*model.responses} - {*solved}):
+            solved[new[0]] = roots[0].xreplace(solved)
+    inverse = None
+    if len(solved) == len(model.responses):
+        bindings = lowered.working | values
+        responses = [calculus.lower(lowered.stable(solved[y]), bindings) for y in model.responses]
+        inverse = lowered.routine([responses])
+    forward = lowered.routine([[lowered.lower(lowered.stable(z)) for z in model.pivots]])
+    return {"names": names, "forward": forward, "inverse": inverse}
+
+
+def _family(lowered: Lowered) -> dict[str, Any]:
+    family, calculus = family_of(lowered), lowered.calculus
+    assert family is not None
     jets = [calculus.jet(coefficient, lowered.eta) for coefficient in family.coefficients]
     return {
-        "rank": family.rank,
-        "centres": [f"_centre{j}" for j in range(len(family.centred))],
-        "statistics": write_routine(calculus, rows, [family.centred, family.statistics]),
+        "centres": list(family.centres),
+        "statistics": write_routine(
+            calculus, lowered.rows, [list(family.centres.values()), family.statistics]
+        ),
         "coefficients": lowered.routine([[entry for jet in jets for entry in chain(*jet)]]),
     }
-
-
-def _functions(functions: Mapping[str, Function]) -> list[FunctionCode]:
-    names = Names()
-    return [_function(key, names.new(f"psi_{key}"), one) for key, one in functions.items()]
-
-
-def _function(key: str, identifier: str, function: Function) -> FunctionCode:
-    names = Names()
-    symbols: Sequence[sp.Symbol] = (*function.inputs, *function.arguments, *function.given)
-    variables = {symbol: names.new(symbol.name) for symbol in symbols}
-    calculus = Calculus(frozenset(variables[s] for s in symbols if s not in function.inputs))
-    bindings = {symbol: calculus.symbol(name) for symbol, name in variables.items()}
-    inputs = [variables[symbol] for symbol in function.inputs]
-    value = calculus.lower(function.expression, bindings)
-    gradient = [calculus.diff(value, name) for name in inputs]
-    hessian = {
-        (a, b): entry
-        for a, slope in enumerate(gradient)
-        for b in range(a, len(inputs))
-        if inputs[b] in slope.symbols and (entry := calculus.diff(slope, inputs[b]))
-    }
-    routine = write_routine(calculus, frozenset(), [[value], gradient, list(hessian.values())])
-    return FunctionCode(key, identifier, function, variables, routine, list(hessian))

@@ -4,22 +4,30 @@ import builtins
 import keyword
 import re
 import unicodedata
+from collections.abc import Iterable
+from functools import cache
 
 from symhoa.compiler.codegen.prelude import defined_names
 
 #: Names that the templates use around the generated statements.
-_TEMPLATES = (
-    "np special theta data eta row order inputs sums arguments outside columns shape centres"
-)
+_TEMPLATES = """
+np special theta data eta row order inputs values arguments outside columns shape centres n_rows
+value gradient hessian jet entries distribution
+"""
 
 
 class Names:
     """Hands out distinct ASCII identifiers that shadow nothing that the module uses."""
 
-    def __init__(self) -> None:
-        self._taken = {*keyword.kwlist, *dir(builtins), *_TEMPLATES.split(), *defined_names()}
+    def __init__(self, outer: "Names | None" = None) -> None:
+        self._taken: set[str] = set(_reserved() if outer is None else outer._taken)
+
+    def reserve(self, names: Iterable[str]) -> None:
+        """Keep clear of identifiers that were handed out elsewhere."""
+        self._taken.update(names)
 
     def new(self, wanted: str) -> str:
+        """An identifier that is as like ``wanted`` as it can be."""
         name = re.sub(r"[^A-Za-z0-9]+", "_", "".join(map(_spelled, wanted))).strip("_")[:60]
         if not name[:1].isalpha():
             name = f"x{name}"
@@ -28,6 +36,11 @@ class Names:
             name += "_"
         self._taken.add(name)
         return name
+
+
+@cache
+def _reserved() -> frozenset[str]:
+    return frozenset({*keyword.kwlist, *dir(builtins), *_TEMPLATES.split(), *defined_names()})
 
 
 def _spelled(character: str) -> str:

@@ -2,31 +2,25 @@
 
 import ast
 import re
+import sys
+from collections.abc import Iterator
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib import resources
 from typing import NamedTuple
 
-_FILES = ("arrays", "blocks", "links", "special", "serial", "quadrature", "expectation")
-
-#: The statement that imports each outside name, in the order in which they are written.
-_IMPORTS = {
-    "math": "import math",
-    "os": "import os",
-    "time": "import time",
-    "Callable": "from collections.abc import",
-    "Mapping": "from collections.abc import",
-    "Sequence": "from collections.abc import",
-    "ThreadPoolExecutor": "from concurrent.futures import",
-    "pairwise": "from itertools import",
-    "Any": "from typing import",
-    "NamedTuple": "from typing import",
-}
+_PACKAGE = "symhoa.numerics"
 
 
 class Prelude(NamedTuple):
+    """Import statements, and the source of each definition."""
+
     standard_imports: list[str]
-    needs_scipy: bool
+    other_imports: list[str]
     definitions: list[str]
+
+    def source(self) -> str:
+        return "\n".join(line for part in self for line in part)
 
 
 class _Definition(NamedTuple):
@@ -34,51 +28,89 @@ class _Definition(NamedTuple):
     uses: frozenset[str]
 
 
+class _Library(NamedTuple):
+    definitions: dict[str, _Definition]
+    #: The module from which each outside name comes, and how it is named there if at all.
+    imports: dict[str, tuple[str, str]]
+
+
 @cache
-def _definitions() -> dict[str, _Definition]:
-    found = {}
-    for file in _FILES:
-        text = resources.files("symhoa.numerics").joinpath(f"{file}.py").read_text("utf-8")
-        lines = text.splitlines()
-        for node in ast.parse(text).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                name = node.name
-            elif isinstance(node, ast.Assign):
-                name = ast.unparse(node.targets[0])
-            else:
-                continue
-            start = node.lineno - 1
-            while lines[start - 1].startswith(("#", "@")):
+def _library() -> _Library:
+    """Every top-level name of the package, each after those that it imports."""
+    files = sorted(resources.files(_PACKAGE).iterdir(), key=lambda file: file.name)
+    texts = {
+        f"{_PACKAGE}.{file.name[:-3]}": file.read_text("utf-8")
+        for file in files
+        if file.name.endswith(".py")
+    }
+    trees = {module: ast.parse(text).body for module, text in texts.items()}
+    needs = {
+        module: [n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module in texts]
+        for module, nodes in trees.items()
+    }
+    library = _Library({}, {})
+    for module in TopologicalSorter(needs).static_order():
+        lines = texts[str(module)].splitlines()
+        for node in trees[str(module)]:
+            library.imports.update(_imported(node))
+            start = min(x.lineno for x in (node, *getattr(node, "decorator_list", ()))) - 1
+            while lines[start - 1].startswith("#"):
                 start -= 1
-            found[name] = _Definition("\n".join(lines[start : node.end_lineno]), _names_in(node))
-    return found
+            for name in _defined(node):
+                if name in library.definitions:
+                    raise RuntimeError(f"{name} is defined twice in {_PACKAGE}.")
+                source = "\n".join(lines[start : node.end_lineno])
+                library.definitions[name] = _Definition(source, _globals_in(node))
+    return library
 
 
-def _names_in(tree: ast.AST) -> frozenset[str]:
-    return frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+def _imported(node: ast.stmt) -> Iterator[tuple[str, tuple[str, str]]]:
+    if isinstance(node, ast.Import):
+        yield from ((x.asname or x.name, (ast.unparse(x), "")) for x in node.names)
+    elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith(_PACKAGE):
+        yield from ((x.name, (str(node.module), x.name)) for x in node.names)
+
+
+def _defined(node: ast.stmt) -> list[str]:
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        return [node.name]
+    if isinstance(node, ast.Assign | ast.AnnAssign):
+        target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+        return [name.id for name in ast.walk(target) if isinstance(name, ast.Name)]
+    return []
+
+
+def _globals_in(tree: ast.AST) -> frozenset[str]:
+    """The names that a definition reads and does not itself bind."""
+    nodes = list(ast.walk(tree))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return frozenset({name.id for name in names} - bound)
 
 
 def defined_names() -> list[str]:
-    return list(_definitions())
+    """The names that a generated module may define or import for its support code."""
+    return [*_library().definitions, *_library().imports]
 
 
 def prelude_for(code: str) -> Prelude:
     """The imports and definitions that ``code`` needs, directly or not."""
-    without_text = re.sub(r'"""(?s:.*?)"""|"(?:\\.|[^"\\\n])*"|#.*', "", code)
-    known, needed = _definitions(), set()
-    words = re.findall(r"(?<![\w.])[A-Za-z]\w*", without_text)
-    # A variable may be called time or os; the templates themselves import only for annotations.
-    waiting = [word for word in words if word in known or word == "special" or word[0].isupper()]
+    definitions, imports = _library()
+    waiting = [name for node in ast.parse(code).body for name in _globals_in(node)]
+    needed = {"np"}
     while waiting:
         if (name := waiting.pop()) not in needed:
             needed.add(name)
-            waiting.extend(known[name].uses if name in known else ())
-    imports: dict[str, list[str]] = {}
-    for name, statement in _IMPORTS.items():
-        if name in needed:
-            imports.setdefault(statement, []).append(name)
-    return Prelude(
-        [f"{s} {', '.join(names)}" if s.startswith("from") else s for s, names in imports.items()],
-        "special" in needed,
-        [definition.source for name, definition in known.items() if name in needed],
-    )
+            waiting.extend(definitions[name].uses if name in definitions else ())
+    modules: dict[str, list[str]] = {}
+    for module, name in sorted(imports[name] for name in needed & imports.keys()):
+        modules.setdefault(f"from {module} import " if name else f"import {module}", []).append(
+            name
+        )
+    # As isort has them: plain imports first, and classes before functions.
+    ordered = sorted(modules.items(), key=lambda item: item[0].startswith("from"))
+    statements = [start + ", ".join(names) for start, names in ordered]
+    standard = [s for s in statements if re.split("[ .]", s)[1] in sys.stdlib_module_names]
+    sources = dict.fromkeys(one.source for name, one in definitions.items() if name in needed)
+    return Prelude(standard, [s for s in statements if s not in standard], list(sources))

@@ -41,6 +41,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(literal=literal, listed=listed, targets=targets, prose=prose)
     environment.filters.update(as_tuple=tuple, lookup=lambda key, table: table[key])
+    environment.tests.update(own_row=lambda name: not name.startswith("other("))
     return environment
 
 

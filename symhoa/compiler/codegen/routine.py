@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from symhoa.compiler.codegen.algebra import SYMBOL, Monomial, Poly
+from symhoa.compiler.codegen.algebra import Monomial, Poly
 from symhoa.compiler.codegen.calculus import Calculus
 from symhoa.compiler.codegen.schedule import schedule
 from symhoa.compiler.codegen.statements import Statements
@@ -60,28 +60,33 @@ def write_reduction(
 
     The last sum, ``outside``, is nonzero if any row meets one of ``outside_support``.
     """
-    totals: dict[Monomial, str] = {}
 
-    def summed(monomial: Monomial) -> Poly:
+    def apart(monomial: Monomial) -> tuple[Monomial, Monomial]:
         per_row = tuple(factor for factor in monomial if not rows.isdisjoint(factor[0].symbols))
-        rest = tuple(factor for factor in monomial if factor not in per_row)
-        name = totals.setdefault(per_row, f"_s{len(totals) + 1}") if per_row else "_n"
-        return Poly([(rest, 1)]) * Poly.of(calculus.atom(SYMBOL, name=name))
+        return per_row, tuple(factor for factor in monomial if factor not in per_row)
 
-    finished = [Poly.sum(summed(m) * c for m, c in value.ordered) for value in values]
-    summands = [Poly([(monomial, 1)]) for monomial in totals]
-    graph = schedule(calculus, rows, [*named.values(), *outside_support], summands)
+    terms = [[(*apart(monomial), c) for monomial, c in value.ordered] for value in values]
+    summands = {per_row: Poly([(per_row, 1)]) for one in terms for per_row, _, _ in one if per_row}
+    graph = schedule(calculus, rows, [*named.values(), *outside_support], summands.values())
     conditions = [graph.values[condition] for condition in outside_support]
     writer = Statements(
-        [*conditions, *(node for summand in summands for node in graph.factors[summand])],
+        [*conditions, *(node for summand in summands.values() for node in graph.factors[summand])],
         {graph.values[value]: name for name, value in named.items()},
     )
+    writer.identifiers.reserve(name for value in values for name in value.symbols)
     tests = [f"any_row({writer.expression(condition)})" for condition in conditions]
     writer.lines.extend([f"outside = {' | '.join(tests)}"] if tests else [])
-    for summand, name in zip(summands, totals.values()):
+    totals: dict[Monomial, str] = {}
+    for per_row, summand in summands.items():
         factors = [writer.expression(node) for node in graph.factors[summand]]
-        reduce = "total" if len(factors) == 1 else "np.vecdot"
-        writer.lines.append(f"{name} = {reduce}({', '.join(factors)})")
+        code = f"{'total' if len(factors) == 1 else 'np.vecdot'}({', '.join(factors)})"
+        name = writer.description(code) or writer.identifiers.new(f"sum{len(totals) + 1}")
+        writer.lines.append(f"{name} = {code}")
+        totals[per_row] = name
+    finished = [
+        Poly.sum(Poly([(rest, c)]) * calculus.symbol(totals.get(x, "n_rows")) for x, rest, c in one)
+        for one in terms
+    ]
     stage = Stage(writer.take_lines(), [*totals.values(), *(["outside"] if tests else [])])
     sums = Routine([stage], frozenset(writer.symbols), writer.operations + len(summands))
     return Reduction(sums, write_routine(calculus, rows, [finished]))

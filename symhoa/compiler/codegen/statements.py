@@ -1,6 +1,7 @@
 """Write a graph of arithmetic steps as Python statements."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -9,6 +10,7 @@ import sympy as sp
 from symhoa.compiler.codegen import schedule as steps
 from symhoa.compiler.codegen.algebra import NUMBER, SYMBOL, Atom
 from symhoa.compiler.codegen.calls import CALLS, CONDITIONS, FAMILY_CALLS
+from symhoa.compiler.codegen.names import Names
 from symhoa.compiler.codegen.schedule import operands_of
 
 _FORMS = {
@@ -22,6 +24,19 @@ _SUM, _PRODUCT, _TIGHT = range(3)
 #: A step that is used once is written in place, unless it is longer than this.
 _INLINE_WIDTH = 42
 _LINE_WIDTH = 80
+
+_NAME = r"((?!v\d)[A-Za-z]\w{0,11})"
+#: A simple step on named quantities is named for what it is. The others are v1, v2, ...
+_DESCRIPTIONS = {
+    rf"np\.(log|log1p|exp|sqrt)\({_NAME}\)": r"\1_\2",
+    rf"1 / {_NAME}": r"inv_\1",
+    rf"{_NAME} \* \1": r"\1_squared",
+    rf"{_NAME} - {_NAME}": r"\1_minus_\2",
+    rf"{_NAME} \+ {_NAME}": r"\1_plus_\2",
+    rf"{_NAME} / {_NAME}": r"\1_over_\2",
+    rf"total\({_NAME}\)": r"sum_\1",
+    rf"np\.vecdot\({_NAME}, {_NAME}\)": r"sum_\1_\2",
+}
 
 
 class Statements:
@@ -39,6 +54,8 @@ class Statements:
         self._families: dict[tuple[object, ...], dict[int, Atom]] = {}
         self._written: dict[Atom, str] = {}
         self._count = self.operations = 0
+        self.identifiers = Names()
+        self.identifiers.reserve(names.values())
         for root in roots:
             self._note(root)
 
@@ -53,6 +70,7 @@ class Statements:
         self._uses[node] += 1
         if self._uses[node] > 1:
             return
+        self.identifiers.reserve(node.symbols)
         operands = operands_of(node)
         if node.operation in FAMILY_CALLS:
             order, *operands = operands
@@ -67,8 +85,15 @@ class Statements:
         self._count += 1
         return f"v{self._count}"
 
+    def description(self, code: str) -> str | None:
+        """An identifier that says what some code computes, if that is simple."""
+        for pattern, name in _DESCRIPTIONS.items():
+            if match := re.fullmatch(pattern, code):
+                return self.identifiers.new(match.expand(name))
+        return None
+
     def _assign(self, code: str, name: str | None = None) -> str:
-        name = name or self._fresh()
+        name = name or self.description(code) or self._fresh()
         self.lines.append(f"{name} = {code}")
         return name
 

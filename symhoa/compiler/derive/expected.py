@@ -37,7 +37,7 @@ def expected_information(model: Symbolic) -> sp.ImmutableMatrix | None:
     """
     with limits.bounded_work(f"Deriving the expected information of {model.spec.name}"):
         loglik = model.expand(log_density(model))
-        if not _is_tractable(model, loglik):
+        if not is_tractable(model, loglik):
             return None
         # A pivot gives the answer faster than the identities, which must solve equations.
         rules = (_by_score_identities, _by_change_of_variable)
@@ -46,23 +46,25 @@ def expected_information(model: Symbolic) -> sp.ImmutableMatrix | None:
                 found = rule(model, loglik)
             except NoRule:
                 continue
-            if _can_be_compiled(found):
+            if can_be_compiled(found):
                 return found
         return None
 
 
-def _is_tractable(model: Symbolic, loglik: sp.Expr) -> bool:
+def is_tractable(model: Symbolic, loglik: sp.Expr) -> bool:
+    """Whether the rules for expectations are worth trying."""
     return (
         not model.expand(model.support).has(*model.parameters)
-        and not loglik.has(sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling)
+        and not loglik.has(sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Sum, sp.Integral)
         and len(model.parameters) <= _MOST_PARAMETERS
         and sp.count_ops(loglik) <= _MOST_OPERATIONS
     )
 
 
-def _can_be_compiled(matrix: sp.ImmutableMatrix) -> bool:
-    calls = all(call.func.__name__ in FUNCTIONS for call in matrix.atoms(sp.Function))
-    return calls and not matrix.has(sp.Derivative, sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo)
+def can_be_compiled(found: sp.Basic) -> bool:
+    """Whether what the rules found is finite, real and in the language of specs."""
+    calls = all(call.func.__name__ in FUNCTIONS for call in found.atoms(sp.Function))
+    return calls and not found.has(sp.Derivative, sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo)
 
 
 def _symmetric(size: int, entry: Callable[[int, int], sp.Expr]) -> sp.ImmutableMatrix:

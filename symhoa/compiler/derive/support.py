@@ -1,0 +1,86 @@
+"""Where a response's support ends, and where its distribution has a point mass."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symhoa.compiler.derive.bounds import Bounds
+from symhoa.compiler.derive.inversion import solutions
+from symhoa.compiler.spec.domain import Domain
+from symhoa.compiler.spec.symbolic import Symbolic
+
+
+def support_conditions(model: Symbolic, log_density: sp.Expr) -> list[sp.Basic]:
+    """What must hold for a positive density: the spec's support, and no branch that is zero."""
+    branches = (c for term in sp.Add.make_args(log_density) for c in _nonzero(term))
+    given = [model.expand(model.support), *(c for c in branches if c.has(*model.responses))]
+    conditions = (part for whole in given for part in sp.And.make_args(whole.to_nnf(False)))
+    return [condition for condition in conditions if condition != sp.true]
+
+
+def _nonzero(term: sp.Expr) -> Iterator[sp.Basic]:
+    for factor in sp.Mul.make_args(term):
+        earlier: list[sp.Basic] = []
+        for value, condition in factor.args if isinstance(factor, sp.Piecewise) else ():
+            if value.has(sp.oo, -sp.oo):
+                yield sp.Or(*earlier, sp.Not(condition))
+            else:
+                earlier.append(condition)
+
+
+def linked_ends(model: Symbolic, conditions: list[sp.Basic]) -> tuple[sp.Expr, sp.Expr] | None:
+    """The link of each end of the support, which is infinite where the domain ends first.
+
+    None if a condition that moves with the parameters cannot be solved for the response.
+    """
+    (y,) = model.responses
+    domain, bounds = model.domains[y], Bounds(model.domains)
+    ends: dict[int, list[sp.Expr]] = {-1: [], 1: []}
+    for condition in (condition for condition in conditions if condition.has(y)):
+        inequality = isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge)
+        margin = condition.gts - condition.lts if inequality else sp.S.Zero
+        roots = solutions(margin, sp.S.Zero, y, bounds)
+        if not roots and condition.has(*model.parameters):
+            return None
+        for root in roots:
+            slope = margin.diff(y).xreplace({y: root})
+            for side, found in ends.items():
+                applies = sp.And(side * slope < 0, *inside(root, domain))
+                found.append(sp.Piecewise((_link(root, domain), applies), (side * sp.oo, True)))
+    return _innermost(ends[-1], -1), _innermost(ends[1], 1)
+
+
+def _innermost(ends: list[sp.Expr], side: int) -> sp.Expr:
+    chosen, *others = [end for end in ends if end != side * sp.oo] or [side * sp.oo]
+    for end in others:
+        chosen = sp.Piecewise((end, side * end < side * chosen), (chosen, True))
+    return chosen
+
+
+def inside(value: sp.Expr, domain: Domain) -> list[sp.Basic]:
+    """The conditions for a value to lie strictly between the ends of a domain."""
+    low, high = map(sp.nsimplify, domain[:2])
+    return [value > low] * low.is_finite + [value < high] * high.is_finite
+
+
+def _link(value: sp.Expr, domain: Domain) -> sp.Expr:
+    """As `symhoa.numerics.links.link`."""
+    low, high = map(sp.nsimplify, domain[:2])
+    if not domain.bounded:
+        return value
+    return (sp.log(value - low) if low.is_finite else 0) - (
+        sp.log(high - value) if high.is_finite else 0
+    )
+
+
+def point_masses(model: Symbolic) -> set[sp.Expr]:
+    """The values at which the density of one continuous response has a branch of its own."""
+    if model.spec.discrete or len(model.responses) > 1:
+        return set()
+    (y,) = model.responses
+    density = model.expand(model.log_density if model.density is None else model.density)
+    bounds, low = Bounds(model.domains), sp.nsimplify(model.domains[y].low)
+    found = {low} if density.has(y <= low, y > low) and low.is_finite else set()
+    for test in density.atoms(sp.Eq, sp.Ne):
+        found.update(solutions(test.lhs - test.rhs, sp.S.Zero, y, bounds))
+    return found
