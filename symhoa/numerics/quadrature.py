@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -38,12 +38,12 @@ class Density(NamedTuple):
         jet[0][~np.isfinite(jet[0])] = -np.inf
         return jet
 
-    def take(self, rows: Any) -> "Density":
+    def take(self, rows: Any) -> Self:
         """The rows that an index selects."""
         row = {name: value[rows] if np.ndim(value) else value for name, value in self.row.items()}
         return self._replace(eta=[value[rows] for value in self.eta], row=row)
 
-    def flattened(self) -> tuple["Density", tuple[int, ...]]:
+    def flattened(self) -> tuple[Self, tuple[int, ...]]:
         """Bring arrays that broadcast to the shape (rows, 1), and return their common shape."""
         shape = common_shape([*self.eta, *self.row.values()])
         zero = np.zeros(shape)

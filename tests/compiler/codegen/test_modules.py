@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from symhoa import generated
+from symhoa import catalogue, generated
 from symhoa.generated import ar1, bivariate_normal, normal, student
 
 ALONE = """
@@ -23,8 +23,8 @@ for path in pathlib.Path(sys.argv[1]).glob("[a-z]*.py"):
     m = {}
     exec(path.read_text("utf-8"), m)
     theta = [0.4] * len(m["PARAMETERS"])
-    y = [0, 1] if "mean" in m["SPEC"] else [0.3, 0.6]
-    data = dict.fromkeys(m["RESPONSES"], y) | {"m": 2}
+    y = [0, 1] if "count" in m["SPEC"]["response"].values() else [0.3, 0.6]
+    data = dict.fromkeys(m["RESPONSES"], y) | dict.fromkeys(m["COVARIATES"], 2)
     found = [*m["evaluate"](theta, data), m["expected_information"](theta, data)]
     found.append(m["phi_theta"](theta, data, m["directions"](theta, data)))
     print(all(m["np"].isfinite(x).all() for x in found))
@@ -47,7 +47,7 @@ def run(script, *arguments, **environment):
 
 
 def test_modules_need_only_numpy_and_scipy():
-    assert run(ALONE, generated.__path__[0]).split() == ["True"] * 20
+    assert run(ALONE, generated.__path__[0]).split() == ["True"] * len(catalogue.specs())
 
 
 def test_the_bytes_depend_on_neither_the_hash_seed_nor_earlier_work():
