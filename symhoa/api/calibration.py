@@ -1,7 +1,6 @@
 """Run a simulation study, and sum it up."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,41 +17,24 @@ from symhoa.api.vocabulary import shown_at
 from symhoa.errors import FitError, SpecError
 from symhoa.inference import statuses
 from symhoa.inference.directional.joint import joint_test
-from symhoa.inference.simulation.jobs import Job, JointJob, ScalarJob, Source
-from symhoa.inference.simulation.study import LEVELS, Tally, run_study
+from symhoa.inference.simulation.jobs import Job, JointJob, Outcomes, ScalarJob, Source
+from symhoa.inference.simulation.study import LEVELS, Tally
 from symhoa.likelihood.base import Sampler
-from symhoa.numerics.blocks import thread_count
 from symhoa.report.results import Calibration
 
 _REPORTED = np.array([0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99])
 
 
-@dataclass(frozen=True)
-class Study:
-    """How many replicates to run, and where; see `Fit.calibrate`."""
-
-    replicates: int
-    seed: int | None
-    workers: int | None
-    executor: Any
-    progress: bool | None
+class Study(Simulation):
+    """A simulation whose seed, unless it is given, differs each time."""
 
     def run(
-        self, job: Job, tally: Tally, hypothesis: str, without: tuple[str, ...] = ()
+        self, job: Job[Outcomes], tally: Tally, hypothesis: str, without: tuple[str, ...] = ()
     ) -> Calibration:
         """``without`` names methods that do not apply to this model."""
         replicates = whole_number(self.replicates, "replicates", 1)
-        workers = (
-            thread_count() if self.workers is None else whole_number(self.workers, "workers", 1)
-        )
-        seed = (
-            int(np.random.default_rng().integers(2**31))
-            if self.seed is None
-            else whole_number(self.seed, "seed", 0)
-        )
-        if self.executor is not None and not hasattr(self.executor, "submit"):
-            raise SpecError("executor: give a concurrent.futures executor or a Dask client.")
-        for outcomes in run_study(job, replicates, seed, workers, self.executor, self.progress):
+        seed = int(np.random.default_rng().integers(2**31)) if self.seed is None else self.seed
+        for outcomes in self.batches(job, replicates, seed):
             tally.add(outcomes)
         methods = [method for method in tally.bins if method not in without]
         if not tally.usable:
@@ -83,11 +65,7 @@ def calibrate(
             "Calibrate either an interest, or a hypothesis given by null= or constraints=."
         )
     study, fitted = Study(**vars(simulation)), fitted.unweighted
-    problem, coordinates = fitted.problem, fitted.problem.regression.coordinates
-
-    def source(u: Any) -> Source:
-        return Source(problem.model, problem.sample, coordinates, coordinates.links(u).eta, sampler)
-
+    problem, likelihood = fitted.problem, fitted.estimate.likelihood
     if interest is None:
         stated = Stated.read(problem, null, constraints, at)
         hypothesis = stated.hypothesis(problem)
@@ -99,7 +77,9 @@ def calibrate(
         (u, joint), _ = fitted.run(under_null)
         without = ("skovgaard",) * bool(np.isnan(joint.w_star[0]))
         tally = Tally(joint.w.item(), joint.df, True)
-        return study.run(JointJob(source(u), hypothesis), tally, stated.text, without)
+        return study.run(
+            JointJob(Source(likelihood, u, sampler), hypothesis), tally, stated.text, without
+        )
     asked = ask(problem, interest, "r", at)
 
     def constrained(fitted: Fitted) -> Any:
@@ -113,7 +93,7 @@ def calibrate(
     if np.isnan(found.statistic[0]):
         raise FitError(wording.no_answer(found.status[0], text))
     chosen = tuple(dict.fromkeys(check_method(m, False) for m in as_list(methods) or ["r"]))
-    job = ScalarJob(source(u), asked.question, psi, chosen)
+    job = ScalarJob(Source(likelihood, u, sampler), asked.question, psi, chosen)
     return study.run(job, Tally(found.statistic.item(), 1, False), text)
 
 

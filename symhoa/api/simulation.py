@@ -1,31 +1,62 @@
-"""Draw data sets from a model or a fit."""
+"""Draw data sets from a model or a fit, and say how simulations are to be run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from symhoa.api.fitted import Fitted, bounded
 from symhoa.api.loading import load_model
 from symhoa.api.options import as_mapping, generator, whole_number
+from symhoa.compiler.spec.domain import Domain
 from symhoa.data.read.table import read_table
 from symhoa.data.samples import Array
 from symhoa.data.select import Roles, finite_number, select
 from symhoa.errors import SpecError, listing
+from symhoa.inference.simulation.jobs import Job
+from symhoa.inference.simulation.study import run_study
 from symhoa.likelihood.base import Sampler
+from symhoa.likelihood.choice import likelihood_of
+from symhoa.likelihood.expectations import mass_varies
+from symhoa.limits import check_simulation
+from symhoa.numerics.blocks import thread_count
 from symhoa.numerics.links import link, unlink
+from symhoa.parameters.assembly import build_coordinates
+
+T = TypeVar("T")
+
+#: The bootstrap's seed unless another is given, so that the same data give the same answer.
+DEFAULT_SEED = 0
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """How many replicates to run, and where; see `Fit`."""
+    """How many replicates to run, and where. None stands for each default."""
 
     replicates: int | None = None
     seed: int | None = None
     workers: int | None = None
     executor: Any = None
     progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in (("replicates", 1), ("seed", 0), ("workers", 1)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(value, name, least))
+        check_simulation(1, self.replicates or 1)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise SpecError("executor: give a concurrent.futures executor or a Dask client.")
+
+    @property
+    def fixed_seed(self) -> int:
+        """The seed of an answer that must be repeatable."""
+        return DEFAULT_SEED if self.seed is None else self.seed
+
+    def batches(self, job: Job[T], replicates: int, seed: int) -> Iterator[T]:
+        """The result of each of a job's batches, in order."""
+        workers = self.workers or thread_count()
+        return run_study(job, replicates, seed, workers, self.executor, self.progress)
 
 
 @np.errstate(all="ignore")
@@ -34,12 +65,23 @@ def simulate_fit(
 ) -> dict[str, Array]:
     """See `Fit.simulate`."""
     fitted.require(bounded)
-    estimate, count = fitted.unweighted.estimate, whole_number(replicates, "replicates", 1)
+    count = whole_number(replicates, "replicates", 1)
+    check_simulation(fitted.problem.sample.counts()[0], count, returned=True)
+    estimate, names = fitted.unweighted.estimate, fitted.problem.model.responses
     drawn = estimate.likelihood.draw(estimate.best.u, count, generator(seed), sampler)
-    responses = {name: drawn.row[name] for name in fitted.problem.model.responses}
-    return responses if drawn.censored is None else responses | {"censored": drawn.censored}
+    responses = {name: drawn.row[name] for name in names}
+    if drawn.censored is None or drawn.censoring is None:
+        return responses
+    (low, high), flags = drawn.censoring, drawn.censored
+    observed = fitted.unweighted.problem.sample
+    ceiling = np.inf if observed.truncation is None else observed.truncation.high
+    if observed.censoring and not (observed.censored & (observed.censoring.high < ceiling)).any():
+        return responses | {"censored": flags}
+    lower = np.where(flags, np.where(np.isfinite(low), low, np.nan), responses[names[0]])
+    return {names[0]: lower, "censored": flags, "upper": np.where(flags, high, lower)}
 
 
+@np.errstate(all="ignore")
 def simulate(
     model: Any,
     parameters: Mapping[str, Any],
@@ -52,51 +94,84 @@ def simulate(
 ) -> dict[str, np.ndarray]:
     """Draw data sets from a model at given parameter values.
 
-    Each parameter is a number, or has a value for each of the ``n`` rows. ``data`` gives the
-    covariates, and for a model with lags the first responses, which are otherwise 0. The result
-    has each response with shape (replicates, n) and the covariates, ready for `fit_many`.
-    """
-    from symhoa.likelihood.replicates import replicate
+    Parameters
+    ----------
+    model : Model, str, path or module
+        As for `fit`.
+    parameters : dict
+        A number for each parameter, or a value for each of the ``n`` rows.
+    n : int
+        The number of rows in each data set.
+    replicates : int
+        The number of data sets.
+    data : dict, optional
+        The covariates. For a model with lags also the first responses, which are otherwise 0.
+    constants : dict, optional
+        Values that replace the spec's own.
+    seed : int, optional
+        By default the draws differ each time.
 
-    compiled, n = load_model(model), whole_number(n, "n", 1)
-    spec, given, values = (
-        compiled.spec,
-        as_mapping(data, "data"),
-        as_mapping(parameters, "parameters"),
-    )
+    Returns
+    -------
+    dict
+        Each response, with shape (replicates, n), and the covariates: ready for `fit_many`. If the
+        distribution has mass at infinity, such as a cure fraction, some responses are ``inf``.
+
+    Examples
+    --------
+    >>> data = symhoa.simulate("weibull", {"scale": 10, "k": 2}, n=8, replicates=500, seed=1)
+    >>> data["y"].shape
+    (500, 8)
+    >>> symhoa.fit_many("weibull", data).estimates["k"].shape
+    (500,)
+    """
+    n, count = whole_number(n, "n", 1), whole_number(replicates, "replicates", 1)
+    check_simulation(n, count, returned=True)
+    compiled, given = load_model(model), as_mapping(data, "data")
+    spec, values = compiled.spec, as_mapping(parameters, "parameters")
+    if spec.correlation:
+        raise SpecError(
+            "symhoa.simulate draws rows without a correlation. Fit the model, and use the fit's "
+            "simulate()."
+        )
     if values.keys() != spec.parameters.keys():
         raise SpecError(
             f"parameters: give a value for each of {listing(spec.parameters)}, and no others."
         )
-    responses = {}
-    for name, domain in spec.response.items():
-        first = [finite_number(y, f"data: {name}") for y in np.ravel(given.get(name, []))[:n]]
-        responses[name] = np.r_[
-            first, np.full(n - len(first), 0.0 if domain.discrete else unlink(0.0, *domain[:2])[0])
-        ]
+    responses = {
+        name: _placeholders(name, domain, given.get(name, []), n)
+        for name, domain in spec.response.items()
+    }
     roles = Roles(constants=as_mapping(constants, "constants"))
-    with np.errstate(all="ignore"):
-        selection = select(spec, compiled.lags, read_table(given | responses), roles, [], False)
-        eta = []
-        for name, domain in spec.parameters.items():
-            value = np.asarray(values[name], dtype=float)
-            if value.shape not in ((), (n,)) or not np.all(
-                (domain.low < value) & (value < domain.high)
-            ):
-                raise SpecError(
-                    f"parameters: {name} must be {domain.in_words()}, once or for each of {n} rows."
-                )
-            eta.append(link(np.broadcast_to(value, (1, n))[:, selection.kept], *domain[:2]))
-        drawn = replicate(
-            compiled,
-            selection.sample,
-            eta,
-            whole_number(replicates, "replicates", 1),
-            generator(seed),
-            None,
-        )
+    selection = select(spec, compiled.lags, read_table(given | responses), roles, [], False)
+    sample, kept = selection.sample, selection.kept
+    eta = [_link(name, domain, values[name], n, kept) for name, domain in spec.parameters.items()]
+    likelihood = likelihood_of(compiled, sample, build_coordinates(spec.parameters, {}))
+    # A total under 1 that is the same for all parameters is a missing constant, not lost mass.
+    infinite = len(responses) == 1 and mass_varies(compiled, eta, sample.row)
+    drawn = likelihood.responses(eta, count, generator(seed), infinite=infinite)
     result = {name: np.asarray(given[name]) for name in given.keys() & spec.covariates.keys()}
     for name, column in responses.items():
-        result[name] = np.tile(column, (drawn.sets, 1))
-        result[name][:, selection.kept] = drawn.row[name]
+        result[name] = np.tile(column, (count, 1))
+        result[name][:, kept] = drawn[name]
     return result
+
+
+def _placeholders(name: str, domain: Domain, first: Any, n: int) -> Array:
+    """A column that starts with the given responses, and goes on with some valid value."""
+    values = [finite_number(y, f"data: {name}") for y in np.ravel(first)[:n]]
+    filler = 0.0 if domain.discrete else unlink(0.0, *domain[:2])[0]
+    return np.r_[values, np.full(n - len(values), filler)]
+
+
+def _link(name: str, domain: Domain, given: Any, n: int, kept: Array) -> Array:
+    """A parameter's link, with shape (1, 1) or (1, rows kept)."""
+    try:
+        value = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        value = np.array(np.nan)
+    if value.shape not in ((), (n,)) or not np.all((domain.low < value) & (value < domain.high)):
+        raise SpecError(
+            f"parameters: {name} must be {domain.in_words()}, once or for each of {n} rows."
+        )
+    return np.atleast_2d(link(value[kept] if value.ndim else value, *domain[:2]))

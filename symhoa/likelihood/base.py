@@ -110,8 +110,8 @@ class Likelihood(ABC):
 
     @property
     def has_moving_support(self) -> bool:
-        """Whether the support can end inside the response's domain, so that ℓ has cliffs."""
-        return self.model.kernel.EDGED
+        """Whether the support depends on the parameters, so that ℓ has cliffs."""
+        return self.model.kernel.MOVING_SUPPORT
 
     @property
     def is_lattice(self) -> bool:

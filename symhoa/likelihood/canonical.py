@@ -32,14 +32,23 @@ class Tangent(Canonical):
         self.form, self.note = form, note
         #: The number of terms that one evaluation sums.
         self.length = directions.shape[1] * directions.shape[3]
+        moving = directions.any(axis=0)
+        self._moving = None if moving.all() else moving
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
         return in_blocks(self._evaluate, self.length, u, sets)
 
     def _evaluate(self, u: Array, sets: Array) -> Sequence[Array]:
         links = self.coordinates.links(u)
-        jet = self.coordinates.chained(self.components(links.eta, sets, 1), links)
+        jet = self.coordinates.chained(self._components(links, sets, 1), links)
         return self._contract(self._of_sets(sets), jet)
+
+    def _components(self, links: Links, sets: Array, order: int) -> Array:
+        """A term whose V is 0, such as a row of weight 0, adds nothing even if g is infinite."""
+        jet, moving = self.components(links.eta, sets, order), self._moving
+        if moving is None:
+            return jet
+        return np.where(moving if moving.shape[1] == 1 else moving[:, sets], jet, 0.0)
 
     def _of_sets(self, sets: Array) -> Array:
         """The directions of these data sets, in the same order in memory."""
@@ -64,7 +73,7 @@ class Tangent(Canonical):
 
     def tilt(self, links: Links, sets: Array, loads: Array) -> Array:
         """The jets of the rows' terms of φᵀs, in the module's links."""
-        jet = self.components(links.eta, sets, 2)
+        jet = self._components(links, sets, 2)
         if len(loads) == 1:
             return jet[:, 0] * loads[0]
         return np.einsum("cm...,m...->c...", jet, loads)

@@ -6,10 +6,13 @@ from symhoa.data.samples import Array, Limits, Sample, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.canonical import Tangent
-from symhoa.likelihood.kernel import Eta, Row
+from symhoa.likelihood.censoring_design import censored_like
+from symhoa.likelihood.cumulative import NODES_PER_PANEL, NODES_PER_TAIL
+from symhoa.likelihood.jets import exponential
+from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.likelihood.probability import log_probability
-from symhoa.likelihood.replicates import replicate
 from symhoa.likelihood.rows import RowSum
+from symhoa.parameters.coordinates import Coordinates
 
 _CENSORED_NOTE = (
     "φ has a term for each censored row in place of V ∂ℓ/∂y, so it differs from the module's phi."
@@ -19,6 +22,17 @@ _TRUNCATED_NOTE = "φ is that of the truncated distribution, so it differs from 
 
 class Censored(RowSum):
     """ℓ_i is log f(y_i), or log P(Y in its interval), less log P(Y within the truncation)."""
+
+    def __init__(self, model: Compiled, sample: Sample, coordinates: Coordinates) -> None:
+        super().__init__(model, sample, coordinates)
+        if model.kernel.log_cdf is None:
+            tails = 0 if sample.censored is None else int(sample.censored.sum(axis=-1).max())
+            if sample.truncation is not None:
+                tails += 1 if self.identical_rows else sample.rows
+            if self.identical_rows and not model.discrete:
+                self.length += tails * NODES_PER_PANEL + 2 * NODES_PER_TAIL
+            else:
+                self.length += tails * NODES_PER_TAIL
 
     def rows(self, eta: Eta, sets: Array, order: int) -> Array:
         sample = self.sample.take(sets)
@@ -50,7 +64,10 @@ class Censored(RowSum):
     def draw_at(
         self, eta: Eta, count: int, rng: np.random.Generator, sampler: Sampler | None = None
     ) -> Sample:
-        return replicate(self.model, self.sample, eta, count, rng, sampler)
+        if self.sample.censoring is None:
+            return super().draw_at(eta, count, rng, sampler)
+        (y,) = self.responses(eta, count, rng, sampler, infinite=True).values()
+        return censored_like(self.model, self.sample, y, rng)
 
     def expected_information(self, u: Array) -> Array:
         if self.sample.censoring is not None:
@@ -76,7 +93,7 @@ class Censored(RowSum):
             )
         if self.model.discrete:
             return self._empirical_form(u_hat, "some counts are censored")
-        return self._censored_form(u_hat)
+        return self._moved_form(u_hat, u_hat)
 
     def _directions(self, eta: Eta, row: Row) -> Array:
         """Under truncation the pivot is the truncated cdf, or its complement if that is smaller."""
@@ -93,7 +110,7 @@ class Censored(RowSum):
         ratio = np.exp(part[0] - self.kernel.log_density(eta, row, 0)[0])
         return np.where(ratio > 0, sign * ratio * (part[1:] - whole[1:]), 0.0)[:, None]
 
-    def _censored_form(self, u: Array) -> Tangent:
+    def _moved_form(self, u_hat: Array, u: Array) -> Tangent:
         """φ = Σ V ∂ℓ/∂y over the exact rows, and a term for each censored one.
 
         Being censored is a discrete outcome. As θ moves, mass flows across an end c of the
@@ -104,17 +121,16 @@ class Censored(RowSum):
         Where the study stopped at a failure, c moves with the data and nothing crosses. The row
         then gives V(c) ∂log P/∂c, which is -V(c) f(c)/P.
         """
-        sample, log_density, (response,) = (
-            self.sample,
-            self.kernel.log_density,
-            self.model.responses,
-        )
+        sample, log_density = self.sample, self.kernel.log_density
+        (response,) = self.model.responses
         assert sample.censoring is not None
-        eta, slopes = self.coordinates.links(u).eta, self._slopes(1)
+        eta, moved = self.coordinates.links(u_hat).eta, self.coordinates.links(u).eta
+        slopes = self._slopes(1)
         mask = np.broadcast_to(np.asarray(sample.censored), (sample.sets, sample.rows))
         stopped = np.broadcast_to(sample.stopped_at_failures(response), sample.sets)[:, None]
         at_estimate = self._untruncated(eta, sample, 0)[0]
-        ends, weights = [], [np.where(mask, 0.0, self._directions(eta, sample.row))]
+        own = self._directions(moved, sample.row)
+        ends, weights = [], [np.where(mask, 0.0, own)]
         for side, (sign, end) in enumerate(zip((1, -1), sample.censoring)):
             crossed = mask & np.isfinite(end)
             if sample.truncation is not None:
@@ -123,7 +139,9 @@ class Censored(RowSum):
             rate = np.exp(log_density(eta, row, 0)[0] - at_estimate)
             if (crossed := crossed & (rate > 0)).any():
                 ends.append((crossed, row[response]))
-                flow = np.where(stopped, 1.0, sign * rate) * self._directions(eta, row)
+                same = (row[response] == sample.row[response]).all()
+                flow = np.where(stopped, 1.0, sign * rate)
+                flow = flow * (own if same else self._directions(moved, row))
                 weights.append(np.where(crossed, flow, 0.0))
 
         def components(eta: Eta, sets: Array, order: int) -> Array:
@@ -133,18 +151,9 @@ class Censored(RowSum):
             for crossed, end in ends:
                 jet = interval - log_density(eta, part.row | {response: pick(end, sets)}, order)
                 if stopped.any():
-                    jet = np.where(pick(stopped, sets), -_exponential(-jet, len(eta)), jet)
+                    jet = np.where(pick(stopped, sets), -exponential(-jet, len(eta)), jet)
                 jets.append(np.where(pick(crossed, sets), jet, 0.0))
             return np.stack(jets, axis=1)
 
         directions = np.concatenate(weights, axis=1)
         return self._tangent(u, components, directions, "censored directions", _CENSORED_NOTE)
-
-
-def _exponential(jet: Array, k: int) -> Array:
-    """The jet of exp(g), from that of g in k parameters."""
-    result = np.concatenate([np.ones_like(jet[:1]), jet[1:]])
-    if len(jet) > 1 + k:
-        a, b = np.triu_indices(k)
-        result[1 + k :] += jet[1 + a] * jet[1 + b]
-    return result * np.exp(jet[0])

@@ -26,6 +26,11 @@ class Generated:
         return list(self.module.INTERESTS[self.key]["inputs"])
 
     @property
+    def condition(self) -> str:
+        """A sentence on when the function exists, if the module gives one."""
+        return str(self.module.INTERESTS[self.key].get("exists") or "")
+
+    @property
     def count(self) -> int | None:
         """The length of the batch along which the function varies, if it does."""
         return next((len(x) for x in (*self.arguments, *self.given.values()) if np.ndim(x)), None)

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
-from symhoa.likelihood.base import BLOCK, Sampler, in_blocks
+from symhoa.likelihood.base import BLOCK, in_blocks
 from symhoa.likelihood.canonical import Tangent
+from symhoa.likelihood.jets import jet_size
 from symhoa.likelihood.kernel import Compiled, Eta
-from symhoa.likelihood.probability import jet_size
-from symhoa.likelihood.replicates import replicate
-from symhoa.likelihood.rows import NO_PIVOT_NOTE, RowSum
+from symhoa.likelihood.rows import RowSum
 from symhoa.numerics.links import unlink
 from symhoa.parameters.coordinates import Coordinates
 
@@ -63,21 +62,12 @@ class Independent(RowSum):
         jet = self.kernel.log_density(eta, self.sample.take(sets).row, order)
         return jet if self.sample.weights is None else self.weighted(jet, sets)
 
-    def draw_at(
-        self, eta: Eta, count: int, rng: np.random.Generator, sampler: Sampler | None = None
-    ) -> Sample:
-        return replicate(self.model, self.sample, eta, count, rng, sampler)
-
     def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
         if skovgaard:
             return self._covariance_form(u_hat)
         if self._has_cheap_canonical_parameter():
             return self._canonical_parameter(u_hat)
-        if self.kernel.PHI == "directions":
-            return self._directions_form(u_hat)
-        if self.model.discrete:
-            return self._score_variable_form(u_hat)
-        return self._covariance_form(u_hat, NO_PIVOT_NOTE)
+        return self._shipped_form(u_hat)
 
     # Exponential families.
 

@@ -29,10 +29,12 @@ class Kernel(Protocol):
 
     #: Where V comes from: "pivot", "mean", "density" or "none".
     DIRECTIONS: str
-    #: The form of the shipped φ: "directions" or "covariance".
+    #: The form of the shipped φ: "directions", "covariance", "empirical" or "none".
     PHI: str
     #: Whether the support can end inside the response's domain.
     EDGED: bool
+    #: Whether the support depends on the parameters.
+    MOVING_SUPPORT: bool
     #: Whether the second derivatives are continuous in the parameters.
     SMOOTH: bool
     #: Whether the score is linear in the response.
@@ -95,6 +97,8 @@ def _read_kernel(module: ModuleType, discrete: bool) -> Kernel:
     if members["PHI"] is None:  # format 1 does not record it
         has_directions = module.DIRECTIONS != "none" and (module.LINEAR or not discrete)
         members["PHI"] = "directions" if has_directions else "covariance"
+    if members["MOVING_SUPPORT"] is None:
+        members["MOVING_SUPPORT"] = module.EDGED
     return cast(Kernel, SimpleNamespace(**members))
 
 

@@ -1,7 +1,7 @@
 """What all likelihoods that are a sum of one term for each row have in common."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from symhoa.data.samples import Array, Limits, Sample, batch_major, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.base import Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.canonical import Components, Tangent
-from symhoa.likelihood.expectations import expectation_rule
+from symhoa.likelihood.draws import independent_draws, sampled
+from symhoa.likelihood.expectations import Rule, expectation_rule
+from symhoa.likelihood.jets import without_lags
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.likelihood.probability import log_probability
+from symhoa.likelihood.probability import can_share, log_probability, shared_directions
 from symhoa.parameters.coordinates import Coordinates
 
 #: Past this many unlike rows, the data's own covariances are as good as the model's.
@@ -23,7 +25,7 @@ _EMPIRICAL_NOTE = (
     "φ uses the rows' observed scores in place of expectations, because {}. "
     "It differs from the module's phi."
 )
-NO_PIVOT_NOTE = "The model has no pivot for each response, so r* takes Skovgaard's form."
+_NO_PIVOT_NOTE = "The model has no pivot for each response, so r* takes Skovgaard's form."
 
 
 class RowSum(Likelihood):
@@ -106,14 +108,13 @@ class RowSum(Likelihood):
 
     # The canonical parameter.
 
-    @abstractmethod
-    def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent: ...
-
     def canonical_is_costly(self, skovgaard: bool = False) -> bool:
         return skovgaard or self.kernel.PHI == "covariance"
 
     def _directions(self, eta: Eta, row: Row) -> Array:
         """V in the links, with shape (parameters, responses, data sets, rows)."""
+        if self.kernel.DIRECTIONS == "density" and can_share(self.model, eta):
+            return shared_directions(self.model, eta, row)[:, None]
         try:
             return self.kernel.row_directions(eta, row).transpose(3, 2, 0, 1)[: len(eta)]
         except ValueError as error:
@@ -129,6 +130,22 @@ class RowSum(Likelihood):
 
         return components
 
+    def _shipped_form(self, u: Array) -> Tangent:
+        """The φ that the module records."""
+        form, discrete = self.kernel.PHI, self.model.discrete
+        if form == "directions":
+            return self._directions_form(u)
+        if form == "empirical":
+            return self._empirical_form(u, None)
+        if form == "none" or (self.has_moving_support and not discrete):
+            raise FitError(
+                "r* needs a pivot for each response of this model, since its support moves with "
+                "the parameters. Add them to the spec, or use method='bootstrap' or 'r'."
+            )
+        return (
+            self._score_variable_form(u) if discrete else self._covariance_form(u, _NO_PIVOT_NOTE)
+        )
+
     def _directions_form(self, u: Array, note: str = "") -> Tangent:
         """φ(θ) = Σ_i V_iᵀ ∂ℓ_i(θ)/∂y_i."""
         directions = self._directions(self.coordinates.links(u).eta, self.sample.row)
@@ -142,7 +159,7 @@ class RowSum(Likelihood):
         """
         self._require_fixed_support()
         sample, lags = self.sample, len(self.model.lags)
-        rule = expectation_rule(self, self.coordinates.links(u).eta)
+        rule = self._rule(self.coordinates.links(u).eta)
         directions = rule.centred_scores() * rule.share
         if rule.pooled:
             directions *= sample.counts()[:, None]
@@ -156,8 +173,11 @@ class RowSum(Likelihood):
 
         return self._tangent(u, components, directions, "covariance", note, weigh=not rule.pooled)
 
+    def _rule(self, eta: Eta) -> Rule:
+        return expectation_rule(self.model, self.sample, eta, self.identical_rows)
+
     def _require_fixed_support(self) -> None:
-        if self.kernel.EDGED and not self.model.discrete:
+        if self.has_moving_support and not self.model.discrete:
             raise FitError(
                 "Skovgaard's form does not exist when the support moves with the parameters, since "
                 "the log-likelihood is then infinite for some responses. "
@@ -201,14 +221,7 @@ class RowSum(Likelihood):
         for a, slopes in enumerate(self.coordinates.links(u).slopes):
             if slopes is not None:
                 directions[a] *= slopes[0]
-        weights = self.sample.weights
-        if weights is None or weights.all() or not weigh:
-            return Tangent(self.coordinates, components, directions, form, note)
-
-        def used(eta: Eta, sets: Array, order: int) -> Array:
-            return np.where(pick(weights, sets) > 0, components(eta, sets, order), 0.0)
-
-        return Tangent(self.coordinates, used, directions, form, note)
+        return Tangent(self.coordinates, components, directions, form, note)
 
     @property
     def can_tilt(self) -> bool:
@@ -236,17 +249,50 @@ class RowSum(Likelihood):
     ) -> Sample:
         return self.draw_at(self.coordinates.links(u).eta, count, rng, sampler)
 
-    @abstractmethod
     def draw_at(
         self, eta: Eta, count: int, rng: np.random.Generator, sampler: Sampler | None = None
     ) -> Sample:
         """``count`` data sets at these links, which broadcast to the shape (count, rows)."""
+        row = self.sample.row | self.responses(eta, count, rng, sampler)
+        return replace(self.sample, sets=count, row=row)
+
+    def responses(
+        self,
+        eta: Eta,
+        count: int,
+        rng: np.random.Generator,
+        sampler: Sampler | None = None,
+        infinite: bool = False,
+    ) -> dict[str, Array]:
+        """Draws of each response before any censoring. Mass at infinity counts if ``infinite``."""
+        if sampler is not None:
+            return sampled(self.model, self.sample, eta, count, rng, sampler)
+        return independent_draws(self.model, self.sample, eta, count, rng, infinite)
 
     # Other questions.
 
+    def default_log_prior(self, u_hat: Array) -> Callable[[Array, Array], Array]:
+        """ℓ_u;y(û) V(u) is the Jacobian at û of the φ whose directions are taken at u."""
+        if self.model.discrete or self.kernel.DIRECTIONS == "none":
+            raise FitError(
+                "The default prior needs a continuous response, and for a vector its pivots. "
+                "Write a prior as an expression."
+            )
+
+        def log_prior(u: Array, sets: Array) -> Array:
+            own = self.replaced(sample=self.sample.take(sets))
+            _, jacobian = own._moved_form(u_hat[sets], u)(u_hat[sets], np.arange(len(u)))
+            return self.coordinates.layout.solve(jacobian, u[..., None])[2]
+
+        return log_prior
+
+    def _moved_form(self, u_hat: Array, u: Array) -> Tangent:
+        """The directions' φ at the estimate, but with V taken at ``u``."""
+        return self._directions_form(u)
+
     def expected_information(self, u: Array) -> Array:
         coordinates, links = self.coordinates, self.coordinates.links(u)
-        rule = expectation_rule(self, links.eta)
+        rule = self._rule(links.eta)
         jet = np.concatenate([rule.share[None], rule.centred_scores()])
         scores = coordinates.chained(jet, links)[1:]
         rows = np.einsum("am...,cm...->ac...", scores * rule.share, scores)
@@ -278,11 +324,3 @@ class RowSum(Likelihood):
         above = np.logaddexp(above, half)
         smaller = np.minimum(below, above) - np.logaddexp(below, above)
         return (special.ndtri_exp(smaller) * np.where(below < above, 1, -1))[0], open_ended[0]
-
-
-def without_lags(jet: Array, k: int, lags: int, order: int) -> Array:
-    """From a jet in k parameters and some lags, the jet in the parameters alone."""
-    if not lags or not order:
-        return jet
-    in_eta = np.r_[True, np.arange(k + lags) < k, np.triu_indices(k + lags)[1] < k]
-    return jet[in_eta[: len(jet)]]

@@ -88,6 +88,7 @@ def test_censored_and_truncated_rows_by_hand(name):
 
 
 @pytest.mark.parametrize("name", ["gamma", "student", "normal"])
+@pytest.mark.filterwarnings("ignore:The weights")
 def test_a_survivor_far_in_the_tail(name):
     """Its tiny weight leaves the estimates alone, and its log-survivor would underflow."""
     far = 1e40 if name == "student" else 900.0

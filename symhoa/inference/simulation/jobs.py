@@ -1,13 +1,13 @@
 """What a worker does with one batch of replicates. A job pickles whole, model and all."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
 
-from symhoa.data.samples import Array, Sample
+from symhoa.data.samples import Array
+from symhoa.inference import HIGHER_ORDER, Question, Scalar
 from symhoa.inference import statuses as answers
 from symhoa.inference.directional.covariance import (
     Structure,
@@ -16,17 +16,21 @@ from symhoa.inference.directional.covariance import (
     structure_test,
 )
 from symhoa.inference.directional.joint import Joint, joint_test
-from symhoa.inference.rstar import HIGHER_ORDER, Question, Scalar
-from symhoa.likelihood.forms import needs_score_variable
-from symhoa.likelihood.independent import Likelihood
-from symhoa.likelihood.kernel import Compiled
-from symhoa.likelihood.replicates import Sampler, replicate
-from symhoa.parameters.coordinates import Coordinates
+from symhoa.inference.simulation.refits import Heights, Restriction, Truth, refit_both
+from symhoa.likelihood.base import Likelihood, Sampler
 from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.null import Hypothesis, fit_null
 
+T_co = TypeVar("T_co", covariant=True)
+
+#: Rows times replicates in a batch, which bounds the memory of each worker.
 _ELEMENTS = 2**17
+#: A φ with a quadrature rule in each row takes about this many times the memory.
+_QUADRATURE_FACTOR = 16
+#: The most replicates in a batch: of scalar tests, of joint tests, of covariance matrices, and
+#: of plain refits. Each is enough to hide the solver's overhead.
+_MOST_SCALAR, _MOST_JOINT, _MOST_MATRICES, _MOST_REFITS = 1000, 250, 500, 2000
 
 
 class Outcomes(NamedTuple):
@@ -40,39 +44,75 @@ class Outcomes(NamedTuple):
     departure: Array
 
 
-class Job(Protocol):
+class Job(Protocol[T_co]):
+    """Draws some replicates, and works something out for each."""
+
     @property
     def batch(self) -> int:
         """The number of replicates in a batch. It must not depend on the machine."""
 
-    def __call__(self, count: int, rng: np.random.Generator) -> Outcomes: ...
+    def __call__(self, count: int, rng: np.random.Generator) -> T_co: ...
 
 
 @dataclass(frozen=True)
 class Source:
-    """A fitted model from which to draw, at the links ``eta``."""
+    """The likelihood of the observed data, and the point ``u`` at which to draw more like them."""
 
-    model: Compiled
-    sample: Sample
-    coordinates: Coordinates
-    eta: Sequence[Array]
-    sampler: Sampler | None
+    likelihood: Likelihood
+    u: Array
+    sampler: Sampler | None = None
 
-    def batch(self, elements: int, most: int, by_quadrature: bool = False) -> int:
-        """How many data sets to take together. A rule for each row calls for fewer."""
-        if by_quadrature or needs_score_variable(self.model, self.sample):
-            elements = min(elements, _ELEMENTS // 16)
-        return min(max(elements // self.sample.rows, 1), most)
+    def batch(self, most: int, elements: int = _ELEMENTS, costly: bool = False) -> int:
+        """How many data sets to take together."""
+        elements = min(elements, _ELEMENTS // _QUADRATURE_FACTOR) if costly else elements
+        return min(max(elements // self.likelihood.sample.rows, 1), most)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Sample:
-        return replicate(self.model, self.sample, self.eta, count, rng, self.sampler)
+    def draw(self, count: int, rng: np.random.Generator) -> Likelihood:
+        """The likelihood of ``count`` new data sets."""
+        return self.likelihood.replaced(self.likelihood.draw(self.u, count, rng, self.sampler))
 
-    def estimate(self, count: int, rng: np.random.Generator) -> Estimate:
-        return Estimate(Likelihood(self.model, self.draw(count, rng), self.coordinates))
+
+@dataclass(frozen=True)
+class RatioJob:
+    """Each replicate's likelihood ratio statistic w, with the sign of r if ``signed``."""
+
+    source: Source
+    restriction: Restriction
+    signed: bool
+
+    @property
+    def batch(self) -> int:
+        return self.source.batch(_MOST_REFITS)
+
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        w, u_hat = refit_both(self.source.draw(count, rng), self.restriction)
+        if not self.signed:
+            return w
+        psi_hat = self.restriction.functions[0].jet(u_hat)[0]
+        return w * np.sign(psi_hat - self.restriction.target[0])
+
+
+@dataclass(frozen=True)
+class EstimateJob:
+    """Each replicate's estimate, or NaN."""
+
+    source: Source
+    truth: Truth
+
+    @property
+    def batch(self) -> int:
+        return self.source.batch(_MOST_REFITS)
+
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        heights = Heights(self.source.draw(count, rng))
+        heights.climb_from(self.truth)
+        return heights.u
 
 
 @dataclass(frozen=True)
 class ScalarJob:
+    """Each method's test that the interest has its true value."""
+
     source: Source
     question: Question
     value: float
@@ -80,10 +120,11 @@ class ScalarJob:
 
     @property
     def batch(self) -> int:
-        return self.source.batch(_ELEMENTS, 1000, "skovgaard" in self.methods)
+        costly = self.source.likelihood.canonical_is_costly("skovgaard" in self.methods)
+        return self.source.batch(_MOST_SCALAR, costly=costly)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
-        return answers.refitting(self.source.estimate(count, rng), self.outcomes)
+        return answers.refitting(Estimate(self.source.draw(count, rng)), self.outcomes)
 
     def outcomes(self, estimate: Estimate) -> Outcomes:
         scalars = {
@@ -101,15 +142,18 @@ class ScalarJob:
 
 @dataclass(frozen=True)
 class JointJob:
+    """The tests of a vector hypothesis that is true."""
+
     source: Source
     hypothesis: Hypothesis
 
     @property
     def batch(self) -> int:
-        return self.source.batch(_ELEMENTS // 4, 250)
+        costly = self.source.likelihood.canonical_is_costly()
+        return self.source.batch(_MOST_JOINT, _ELEMENTS // 4, costly)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
-        return answers.refitting(self.source.estimate(count, rng), self.outcomes)
+        return answers.refitting(Estimate(self.source.draw(count, rng)), self.outcomes)
 
     def outcomes(self, estimate: Estimate) -> Outcomes:
         null = fit_null(estimate, self.hypothesis)
@@ -119,6 +163,8 @@ class JointJob:
 
 @dataclass(frozen=True)
 class CovarianceJob:
+    """The tests of a true pattern of zeros, in sample covariance matrices."""
+
     covariance: Array
     structure: Structure
 
@@ -127,7 +173,7 @@ class CovarianceJob:
         free = (
             len(self.covariance) if self.structure.is_blocks else (~self.structure.zeros).sum() // 2
         )
-        return int(np.clip(8 * _ELEMENTS // (free + len(self.covariance)) ** 2, 1, 500))
+        return int(np.clip(8 * _ELEMENTS // (free + len(self.covariance)) ** 2, 1, _MOST_MATRICES))
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
         # Bartlett's decomposition of a Wishart matrix, whose cost does not depend on n.

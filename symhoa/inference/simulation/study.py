@@ -4,22 +4,31 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
-from tqdm import tqdm
 
 from symhoa.data.samples import Array
 from symhoa.inference.simulation.jobs import Job, Outcomes
 from symhoa.inference.statuses import FAILED
 from symhoa.linalg.blas import one_blas_thread
+from symhoa.report.progress import progress
 from symhoa.solve.diagnosis import CONVERGED
+
+T = TypeVar("T")
 
 #: Nominal levels at which each method's p-values are counted: every 0.1%.
 LEVELS = np.arange(1, 1000) / 1000
 #: Bins of log(w/d), from which the Bartlett-corrected rates are read once the mean is known.
 _LOG_RATIOS = np.linspace(-20, 8, 56_001)
+#: Counts tie with the data up to rounding, which is less than this share of 1 + the statistic.
+_TIE = 1e-8
+#: NumPy's last bits can depend on where an array lies in memory, and so on the worker. Sums are
+#: therefore taken of values rounded to so many decimals.
+_DECIMALS = 7
+#: Batches submitted ahead for each worker, and the workers assumed of an unknown executor.
+_AHEAD, _UNKNOWN_CAPACITY = 4, 16
 
 
 class Tally:
@@ -44,13 +53,11 @@ class Tally:
             )
         departure = outcomes.departure[~np.isnan(outcomes.departure)]
         w = departure if self.joint else departure**2
-        # Counts tie with the data, up to rounding.
-        slack = 1e-8 * (1 + abs(self.observed))
+        slack = _TIE * (1 + abs(self.observed))
         self.above += int((departure >= self.observed - slack).sum())
         self.below += int((departure <= self.observed + slack).sum())
         self.usable += len(w)
-        # NumPy's last bits can depend on where an array lies in memory, and so on the worker.
-        rounded = w.round(7)
+        rounded = w.round(_DECIMALS)
         self.sum_w += rounded.sum()
         self.sum_w_squared += (rounded * rounded).sum()
         np.add.at(self.ratios, np.searchsorted(self.df * np.exp(_LOG_RATIOS), w), 1)
@@ -64,7 +71,7 @@ class Tally:
         return 1 - np.interp(critical, _LOG_RATIOS, self.ratios.cumsum()[:-1]) / self.usable
 
 
-def run_batch(job: Job, count: int, seed: int, number: int) -> Outcomes:
+def run_batch(job: Job[T], count: int, seed: int, number: int) -> T:
     """Each batch has its own stream, so the result does not depend on who runs which."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
     with np.errstate(all="ignore"), one_blas_thread():
@@ -72,35 +79,26 @@ def run_batch(job: Job, count: int, seed: int, number: int) -> Outcomes:
 
 
 def run_study(
-    job: Job, replicates: int, seed: int, workers: int, executor: Any, progress: bool | None
-) -> Iterator[Outcomes]:
-    """The outcomes of each batch in order. ``executor`` needs only ``submit``."""
-    pending: deque[Any] = deque()
+    job: Job[T], replicates: int, seed: int, workers: int, executor: Any, shown: bool | None
+) -> Iterator[T]:
+    """The result of each batch in order. ``executor`` needs only ``submit``."""
+    size, pending = job.batch, deque[tuple[Any, int]]()
     with ExitStack() as stack:
-        bar = stack.enter_context(
-            tqdm(
-                total=replicates,
-                unit=" replicates",
-                disable=None if progress is None else not progress,
-                leave=False,
-            )
-        )
+        advance = stack.enter_context(progress("Replicates", replicates, shown))
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
-        stack.callback(lambda: [future.cancel() for future in pending])
-        ahead = 4 * max(workers, _capacity(executor))
-        for number, start in enumerate(range(0, replicates, job.batch)):
-            pending.append(
-                executor.submit(run_batch, job, min(job.batch, replicates - start), seed, number)
-            )
-            while pending and (len(pending) >= ahead or start + job.batch >= replicates):
-                outcomes = pending[0].result()
-                pending.popleft()
-                bar.update(len(outcomes.departure))
-                yield outcomes
+        stack.callback(lambda: [future.cancel() for future, _ in pending])
+        ahead = _AHEAD * max(workers, _capacity(executor))
+        for number, start in enumerate(range(0, replicates, size)):
+            count = min(size, replicates - start)
+            pending.append((executor.submit(run_batch, job, count, seed, number), count))
+            while pending and (len(pending) >= ahead or start + size >= replicates):
+                result = pending[0][0].result()
+                advance(pending.popleft()[1])
+                yield result
 
 
 def _capacity(executor: Any) -> int:
     if hasattr(executor, "nthreads"):  # a Dask client
         return int(sum(executor.nthreads().values()))
-    return int(getattr(executor, "_max_workers", 16))
+    return int(getattr(executor, "_max_workers", _UNKNOWN_CAPACITY))

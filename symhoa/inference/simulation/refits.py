@@ -1,0 +1,148 @@
+"""Refit simulated data sets quickly, with and without a hypothesis.
+
+The parameters that generated the data are a good start, so there is no wide search and no
+diagnosis. Only the height of each maximum matters, and a supremum at an edge is as good as any.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symhoa.data.samples import Array
+from symhoa.likelihood.base import Likelihood
+from symhoa.parameters.coordinates import Coordinates
+from symhoa.parameters.functions import Constraint, Function
+from symhoa.solve.newton import maximise
+from symhoa.solve.solution import Solution
+from symhoa.solve.starts import first_guess
+
+#: Twice the error in ℓ at which a climb stops. It is far below what simulation can resolve.
+_TOLERANCE = 1e-9
+#: A climb from the true parameters that takes more passes is going nowhere.
+_PASSES = 100
+#: On a log or logit scale, a coordinate with less information than this is at or near an edge.
+_LITTLE_INFORMATION = 0.01
+#: There Newton's method cannot turn back, so starts are kept this near to what the data suggest.
+_WELL_INSIDE = 1.0
+#: With this share of rows curving upwards, a likelihood often has a second maximum.
+_RUGGED_SHARE = 0.2
+#: A constrained maximum may be above the free one by this much through the solver's error alone.
+_SLACK = 1e-4
+
+
+class Truth(NamedTuple):
+    """The point, of shape (1, size), at which the data are drawn; and whether it is well inside."""
+
+    u: Array
+    inside: bool
+
+    @classmethod
+    def of(cls, at: Solution, coordinates: Coordinates) -> "Truth":
+        information = np.abs(coordinates.layout.diagonal(at.information))[0, coordinates.linked]
+        return cls(at.u, bool(at.converged[0] and (information > _LITTLE_INFORMATION).all()))
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A hypothesis: the null formulas' ``coordinates``, if any, and ``functions`` = ``target``.
+
+    ``truth`` is the observed data's maximum under it, and ``scale`` is that `Solution`'s.
+    """
+
+    coordinates: Coordinates | None
+    functions: Sequence[Function]
+    target: Array
+    truth: Truth
+    scale: Array
+
+
+class Heights:
+    """The best maximum so far of each data set: NaN until a climb attains one."""
+
+    def __init__(self, likelihood: Likelihood, restriction: Restriction | None = None) -> None:
+        self.likelihood, self.restriction, self.constraint = likelihood, restriction, None
+        if restriction is not None and restriction.functions:
+            self.constraint = Constraint(restriction.functions, likelihood.coordinates)
+        self.sets = np.arange(likelihood.sample.sets)
+        self.u = np.full((len(self.sets), likelihood.coordinates.size), np.nan)
+        self.value, self.converged = np.full(len(self.sets), np.nan), np.zeros(len(self.sets), bool)
+
+    @cached_property
+    def guess(self) -> Array:
+        """A start from each data set alone."""
+        return first_guess(self.likelihood, self.sets)
+
+    def off_the_edge(self, u: Array) -> Array:
+        near = np.clip(u, self.guess - _WELL_INSIDE, self.guess + _WELL_INSIDE)
+        return np.where(self.likelihood.coordinates.linked, near, u)
+
+    def climb(self, start: Callable[[], Array], wanted: Array) -> None:
+        """Climb in the ``wanted`` data sets, and keep what is higher. Starts are made if needed."""
+        if not len(sets := self.sets[wanted]):
+            return
+        constrained = {}
+        if self.constraint is not None and self.restriction is not None:
+            target, scale = self.restriction.target, self.restriction.scale
+            constrained = {
+                "target": target.repeat(len(sets), 0),
+                "scale": scale.repeat(len(sets), 0),
+            }
+        at = maximise(
+            lambda u, active: self.likelihood(u, sets[active]),
+            self.likelihood.coordinates,
+            np.broadcast_to(start(), self.u.shape)[sets],
+            self.constraint,
+            passes=_PASSES,
+            tolerance=_TOLERANCE,
+            **constrained,
+        )
+        higher = at.attained & ~(at.value <= self.value[sets])
+        sets = sets[higher]
+        self.u[sets], self.value[sets] = at.u[higher], at.value[higher]
+        self.converged[sets] = at.converged[higher]
+
+    def climb_from(self, truth: Truth) -> None:
+        """Climb from the true parameters, and where that fails from the data's own guess."""
+        every = np.ones(len(self.sets), bool)
+        self.climb(lambda: truth.u if truth.inside else self.off_the_edge(truth.u), every)
+        self.climb(lambda: self.guess, np.isnan(self.value))
+        if not truth.inside:
+            self.climb(lambda: truth.u, np.isnan(self.value))
+
+    def seen_from(self, other: "Heights") -> Array:
+        """These maxima as starts for ``other``, off any edge."""
+        u = in_coordinates(self.u, self.likelihood.coordinates, other.likelihood.coordinates)
+        return (
+            u
+            if self.converged.all()
+            else np.where(self.converged[:, None], u, other.off_the_edge(u))
+        )
+
+
+def in_coordinates(u: Array, own: Coordinates, other: Coordinates) -> Array:
+    """The nearest points in other coordinates for the same model."""
+    return u if other is own else other.nearest(own.links(u).eta)
+
+
+def refit_both(likelihood: Likelihood, restriction: Restriction) -> tuple[Array, Array]:
+    """Each data set's likelihood ratio statistic w, NaN where a fit failed; and its estimate."""
+    full, own = likelihood.coordinates, restriction.coordinates or likelihood.coordinates
+    free = Heights(likelihood)
+    null = Heights(likelihood if own is full else likelihood.replaced(coordinates=own), restriction)
+    null.climb_from(truth := restriction.truth)
+    free.climb_from(truth._replace(u=in_coordinates(truth.u, own, full)))
+    # Where there may be several maxima, each fit is a second start for the other.
+    rugged = _rugged(likelihood, free.u)
+    null.climb(lambda: free.seen_from(null), rugged | np.isnan(null.value))
+    free.climb(lambda: null.seen_from(free), rugged | ~(null.value < free.value + _SLACK))
+    free.climb(lambda: in_coordinates(null.u, own, full), ~(null.value < free.value + _SLACK))
+    gain = free.value - null.value
+    return np.where(gain > -_SLACK, 2 * np.maximum(gain, 0), np.nan), free.u
+
+
+def _rugged(likelihood: Likelihood, u: Array) -> Array:
+    shares = None if likelihood.is_full_family else likelihood.convex_shares(u, np.arange(len(u)))
+    return np.zeros(len(u), bool) if shares is None else (shares >= _RUGGED_SHARE).any(axis=1)
