@@ -69,6 +69,58 @@ def calibrate(replicates: int) -> Work:
     return lambda: fit.calibrate("b10", replicates=replicates, seed=1)
 
 
+def band(points: int) -> Work:
+    fit, ages = symhoa.fit("weibull", DATA / "bearings.csv"), np.linspace(5, 200, points)
+    return lambda: fit.curve("survival(t)", at={"t": ages})
+
+
+def binary(rows: int) -> Work:
+    data = {f"x{j}": RNG.normal(size=rows) for j in range(9)}
+    formula, y = "y ~ " + " + ".join(data), RNG.integers(2, size=rows)
+    return lambda: symhoa.fit("binomial", data | {"y": y}, formulas=formula).table()
+
+
+def one_way(rows: int) -> Work:
+    data = {"g": np.arange(rows) % 5, "y": RNG.normal(size=rows)}
+    fit = symhoa.fit("normal", data, formulas="y ~ C(g)")
+    return lambda: (fit.drop1(), fit.contrasts("g"))
+
+
+def two_way(rows: int) -> Work:
+    data = {
+        "y": RNG.normal(size=rows),
+        "g": np.arange(rows) // 10,
+        "h": RNG.integers(40, size=rows),
+    }
+    return lambda: symhoa.fit("normal", data, formulas="y ~ C(g) + C(h)")
+
+
+def median_dose(rows: int) -> Work:
+    dose = RNG.normal(size=rows)
+    data = {"dose": dose, "y": dose + RNG.logistic(size=rows) > 0}
+    return lambda: symhoa.fit("binomial", data, formulas="y ~ dose").solve("p = 0.5", "dose")
+
+
+def non_detects(rows: int) -> Work:
+    y = RNG.gamma(2, size=rows)
+    data = {"y": np.maximum(y, 1), "below": y < 1}
+    return lambda: symhoa.fit("gamma", data, left_censored="below").interval("quantile(0.9)")
+
+
+def choosing(rows: int) -> Work:
+    y = RNG.gamma(2, size=rows)
+    return lambda: symhoa.compare(["weibull", "lognormal", "gamma"], y)
+
+
+def predicting(rows: int) -> Work:
+    return symhoa.fit("weibull", RNG.weibull(2, rows)).predict
+
+
+def bootstrap(replicates: int) -> Work:
+    fit = symhoa.fit("weibull", DATA / "bearings.csv")
+    return lambda: fit.test("k", 2, method="bootstrap", replicates=replicates)
+
+
 JOBS: list[tuple[str, Callable[[int], Work], int]] = [
     ("GEV `evaluate`, rows", evaluate, 1_000_000),
     ("Weibull fit and interval, rows", interval, 100_000),
@@ -81,6 +133,15 @@ JOBS: list[tuple[str, Callable[[int], Work], int]] = [
     ("Box-Cox fit and interaction test, rows of the poisons data", poisons, 48),
     ("five independent blocks, about d zeros", blocks, 1000),
     ("`calibrate` on the bearings data, replicates", calibrate, 20_000),
+    ("bootstrap test on them, replicates", bootstrap, 20_000),
+    ("survival band on them, points", band, 1000),
+    ("logistic fit and table of 10 coefficients, rows", binary, 1000),
+    ("`drop1` and `contrasts` for 5 groups, rows", one_way, 1000),
+    ("two-way fit, with a level for each 10 rows by 40 levels, rows", two_way, 10_000),
+    ("fit and ED50 by `solve`, rows", median_dose, 1000),
+    ("gamma with non-detects, fit and quantile, rows", non_detects, 1000),
+    ("`compare` of three models, rows", choosing, 1000),
+    ("`predict`, rows", predicting, 100),
 ]
 
 

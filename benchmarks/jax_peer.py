@@ -12,6 +12,43 @@ jax.config.update("jax_enable_x64", True)
 Function = Callable[..., Any]
 
 
+def _gev(mu: Any, sigma: Any, xi: Any, y: Any) -> Any:
+    log_t = jnp.log1p(xi * (y - mu) / sigma)
+    return -jnp.log(sigma) - (1 + 1 / xi) * log_t - jnp.exp(-log_t / xi)
+
+
+def _gpd(sigma: Any, xi: Any, y: Any) -> Any:
+    return -jnp.log(sigma) - (1 + 1 / xi) * jnp.log1p(xi * y / sigma)
+
+
+def _weibull(scale: Any, k: Any, y: Any) -> Any:
+    log_y = jnp.log(y)
+    z = k * (log_y - jnp.log(scale))
+    return jnp.log(k) - log_y + z - jnp.exp(z)
+
+
+def _log_logistic(scale: Any, k: Any, y: Any) -> Any:
+    log_y = jnp.log(y)
+    z = k * (log_y - jnp.log(scale))
+    return jnp.log(k) - log_y + z - 2 * jnp.log1p(jnp.exp(z))
+
+
+def _box_cox(mu: Any, sigma: Any, power: Any, y: Any) -> Any:
+    log_y = jnp.log(y)
+    z = (jnp.expm1(power * log_y) / power - mu) / sigma
+    return (power - 1) * log_y - jnp.log(sigma) - (z * z + jnp.log(2 * jnp.pi)) / 2
+
+
+#: Log-densities as a JAX user would write them, with one log for what SymPy has as powers.
+BY_HAND: dict[str, Function] = {
+    "gev": _gev,
+    "gpd": _gpd,
+    "weibull": _weibull,
+    "log_logistic": _log_logistic,
+    "box_cox": _box_cox,
+}
+
+
 def evaluators(log_density: Function) -> list[Function]:
     """ℓ, the score and the Hessian in one call, by each order of differentiation."""
 

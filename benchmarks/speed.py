@@ -1,6 +1,6 @@
 """Time symhoa and its peers on the same work, check that they agree, and print the ratios.
 
-    python benchmarks/speed.py [evaluate] [interval] [batch] [cold] [command] [growth]
+    python benchmarks/speed.py [jobs] [evaluate] [interval] [batch] [cold] [command] [growth]
 
 JAX, and R with hoa and likelihoodAsy, are timed if they are installed.
 """
@@ -26,7 +26,8 @@ import numpy as np
 import sympy as sp
 from growth import growth
 from models import SETTINGS, simulated
-from timing import DATA, duration, machine, seconds, show
+from timing import DATA, duration, in_turns, machine, seconds, show
+from whole_jobs import jobs
 
 import symhoa
 from symhoa.compiler.derive.observation import log_density
@@ -121,13 +122,13 @@ def evaluate_one(name: str) -> tuple[float, float, float, float]:
     times = [seconds(lambda: module.evaluate(theta, data), 21), seconds(by_lambdify, 3)]
     if not HAS_JAX:
         return times[0], times[1], np.nan, np.nan
-    from jax_peer import evaluators, jax
+    from jax_peer import BY_HAND, evaluators, jax
 
     traced = sp.lambdify(
         symbols, row, [{"loggamma": jax.scipy.special.gammaln}, "jax"], cse=True, dummify=True
     )
     arguments, runs = jax.device_put((theta, columns)), []
-    for function in evaluators(traced):
+    for function in evaluators(traced) + (evaluators(BY_HAND[name]) if name in BY_HAND else []):
         start = time.perf_counter()
         difference(ours[2], jax.block_until_ready(function(*arguments))[2], 1e-8)
         first = time.perf_counter() - start
@@ -208,7 +209,7 @@ def batch() -> None:
         gaps = np.abs(function(on_device) - pvalues)[clear]
         wrong = int((~(gaps < 1e-6)).sum())
         runs = (lambda: work(y), lambda: function(on_device).block_until_ready())
-        ours, each = np.median([[seconds(r, 3) / count for r in runs] for _ in range(ROUNDS)], 0)
+        ours, each = (whole / count for whole in in_turns(*runs, rounds=ROUNDS, repeats=3))
         rows.append(
             compared(f"JAX (wrong in {wrong})", each, ours, float(np.median(gaps[gaps < 1e-6])))
         )
@@ -259,8 +260,8 @@ def run(job: Callable[[], None]) -> None:
 
 if __name__ == "__main__":
     print(machine("sympy", "jax"), flush=True)
-    jobs = {job.__name__: job for job in (evaluate, interval, batch, cold, command, growth)}
-    for chosen in sys.argv[1:] or jobs:
+    parts = {job.__name__: job for job in (jobs, evaluate, interval, batch, cold, command, growth)}
+    for chosen in sys.argv[1:] or parts:
         # Each job has a fresh process, as each R peer has, free of the last one's heap and threads.
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            fresh.submit(run, jobs[chosen]).result()
+            fresh.submit(run, parts[chosen]).result()

@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 DATA = Path(__file__).parents[1] / "examples" / "data"
@@ -21,6 +22,12 @@ def seconds(work: Callable[[], Any], repeats: int = 7) -> float:
         work()
         times.append(time.perf_counter() - start)
     return sorted(times)[repeats // 2]
+
+
+def in_turns(*works: Callable[[], Any], rounds: int = 7, repeats: int = 11) -> list[float]:
+    """The median time of each. A machine's speed drifts, so they take turns."""
+    times = [[seconds(work, repeats) for work in works] for _ in range(rounds)]
+    return [median(own) for own in zip(*times)]
 
 
 def peak_megabytes(work: Callable[[], Any]) -> float:

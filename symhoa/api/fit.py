@@ -10,6 +10,7 @@ import numpy as np
 
 from symhoa.api import coefficients, curves, intervals, joint, profiles, scalar_tests, summary
 from symhoa.api.announce import announced
+from symhoa.api.backdrop import row_kinds
 from symhoa.api.base_fit import BaseFit
 from symhoa.api.fitted import Fitted, bounded, regular
 from symhoa.api.options import as_list, check_alternative, check_level
@@ -564,7 +565,9 @@ class Fit(BaseFit):
         estimate, sample = self._fitted.estimate, self._problem.sample
         values, censored = estimate.likelihood.residuals(estimate.best.u)
         weights = np.ones(sample.rows) if sample.weights is None else sample.weights[0]
-        return results.Residuals(values=values, censored=censored, weights=weights)
+        return results.Residuals(
+            values=values, censored=censored, weights=weights, kinds=row_kinds(self._problem)
+        )
 
     @np.errstate(all="ignore")
     def expected_information(self) -> Array:
