@@ -1,15 +1,16 @@
 """Confidence sets: two limits as a rule, but sometimes open-ended or in several pieces."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from symhoa.data.samples import Array
 from symhoa.inference import statuses
+from symhoa.inference.limit_ends import End, Reached
 from symhoa.inference.limit_newton import solve_limits
-from symhoa.inference.limit_walk import End, Reached, walk_to_limits
+from symhoa.inference.limit_walk import walk_to_limits
 from symhoa.inference.pieces import Piece, around_maxima, beyond_pole, union
 from symhoa.inference.question import TAILS
 from symhoa.inference.rstar import Pivots
@@ -64,8 +65,6 @@ def deviate(level: float, alternative: str) -> float:
 
 def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided") -> ConfidenceSets:
     """The values of the interest that a test at this level does not reject."""
-    if isinstance(level, np.ndarray):
-        return _as_released(scalar, level, alternative)
     z, n, tail = deviate(level, alternative), len(scalar.cases), TAILS[alternative]
     status = statuses.of_cases(scalar)
     answerable = scalar.usable & ~scalar.degenerate
@@ -168,10 +167,8 @@ def _all_pieces(
     return pieces, bool(by_r)
 
 
-def median_unbiased(scalar: Scalar, cases: Array | None = None) -> Array:
+def median_unbiased(scalar: Scalar) -> Array:
     """Where the statistic is 0; NaN if that is not found."""
-    if cases is not None:
-        return median_unbiased(scalar)[cases]
     if not scalar.higher:
         return scalar.reported_estimate()
     x, cases = (
@@ -206,21 +203,3 @@ def profile_grid(scalar: Scalar, count: int) -> Array:
     knots = np.r_[-knots[::-1, 0], 0, knots[:, 1]]
     spaced = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(knots)), knots)
     return np.asarray(unlink(centre + error * np.sinh(spaced), *scalar.ends)[0])
-
-
-def _as_released(scalar: Scalar, sets: Array, z: Any) -> Any:
-    from types import SimpleNamespace
-
-    found = confidence_sets(scalar, 1 - 2 * float(special.ndtr(-z)))
-    code = {s: k for k, s in enumerate(_STATUSES)} | {statuses.UNRELIABLE: 0}
-    end = np.array([[code.get(s, 5) for s in row] for row in found.limit_status[sets]]).reshape(
-        -1, 2
-    )
-    place = {int(k): j for j, k in enumerate(sets)}
-    return SimpleNamespace(
-        limits=found.limits[sets],
-        end=end,
-        pivots=found.pivots.at(sets),
-        pieces={place[k]: v for k, v in found.pieces.items()},
-        multimodal={place[k] for k in found.multimodal},
-    )

@@ -11,26 +11,42 @@ is right. c would need third derivatives, so it is refreshed at each pass, with 
 This is fast but bold. Whatever it cannot vouch for is left to `symhoa.inference.limit_walk`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference.limit_walk import End, Reached
+from symhoa.inference.limit_ends import End, Reached
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
 
-#: Six passes are usual. More than this many means that the system is not well behaved.
-_PASSES = 16
+#: Five or six passes are usual. More than this many means that the system is not well behaved.
+_PASSES = 14
 #: Nearer to the estimate than this, c is 0/0 and must be interpolated.
 _LEAST_R = 0.25
-#: A point further from the profile than this, in squared standard errors, might be drawn to
-#: another branch. The step that led to it is halved.
-_OFF_PROFILE = 2.0
+#: A point further from the profile than this, in standard errors, might be drawn to another
+#: branch. The step that led to it is halved.
+_OFF_PROFILE = 1.5
 #: No step changes r by more than this.
 _LONGEST_STEP = 1.0
+#: A generous bound on the error in c, for each standard error that a point is off the profile.
+_SENSITIVITY = 0.25
+#: A secant is used only if that error changes it by less than this.
+_CLEAN_SECANT = 0.1
 #: Where c changes faster than this share of r, the statistic may reach z more than once.
 _STEEPEST = 0.6
-#: The last step is taken unchecked if the error that it leaves, in standard errors, is about this.
-_ACCURACY = 1e-8
+#: The last step is taken unchecked if it leaves at most this error, in standard errors.
+_ACCURACY = 2e-8
+
+
+class _Last(NamedTuple):
+    """The last good point of each search: |r|, c and its slope, and how far off the profile."""
+
+    u: Array
+    size: Array
+    c: Array
+    c_slope: Array
+    off: Array
 
 
 def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached:
@@ -40,56 +56,47 @@ def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached
     constrained maximum, on its own side of the estimate and where the profile falls outwards.
     """
     profile, result = scalar.profile, Reached.nothing(len(cases))
-    origin, active = profile.origin.at, np.arange(len(cases))
-    top, centre, base = origin.value[cases], scalar.centre[cases], origin.u[cases]
+    origin, active, zeros = profile.origin.at, np.arange(len(cases)), np.zeros(len(cases))
+    last = _Last(origin.u[cases], zeros, zeros, zeros, zeros + np.inf)
     move = origin.tangent[cases] * (side * z * scalar.error[cases])[:, None]
-    # The last good point's |r| and c, and the slope of c in |r|.
-    last_r, last_c, c_slope = (
-        np.zeros(len(cases)),
-        np.full(len(cases), np.nan),
-        np.zeros(len(cases)),
-    )
     for _ in range(_PASSES):
-        points = profile.visit(cases, base + move)
+        points = profile.visit(cases, last.u + move)
         at, x = points.at, points.x[:, 0]
         # The step to the constrained maximum will raise ℓ by half its decrement.
-        size = np.sqrt(2 * (top - at.value) - at.decrement)
-        r = -side * size
+        size = np.sqrt(2 * (origin.value[cases] - at.value) - at.decrement)
+        r, off, slope = -side * size, np.sqrt(at.decrement), at.profile_slope
         pivots = scalar.corrected(points, r) if scalar.higher else Pivots.first_order(r)
         statistic, pivots = scalar.statistic(points, pivots, -side)
-        c, slope = side * (r - statistic), at.profile_slope
-        good = at.definite & (at.decrement < _OFF_PROFILE) & (size > _LEAST_R) & np.isfinite(c)
-        good &= (side * slope < 0) & (side * (x - centre) >= 0)
+        c = side * (r - statistic)
+        good = at.definite & (off < _OFF_PROFILE) & (size > _LEAST_R) & np.isfinite(c)
+        good &= (side * slope < 0) & (side * (x - scalar.centre[cases]) >= 0)
 
-        travelled = size - last_r
-        secant = (c - last_c) / travelled
-        c_slope = np.where(good & (np.abs(secant) < _STEEPEST), secant, c_slope)
-        wanted = (z - size - c) / (1 + c_slope)
+        travelled = np.abs(size - last.size)
+        secant, blur = (c - last.c) / (size - last.size), _SENSITIVITY * last.off / travelled
+        clean = (blur < _CLEAN_SECANT) & (travelled > _ACCURACY)
+        c_slope = np.where(clean, secant, last.c_slope)
+        wanted = (z - size - c) / (1 + c_slope)  # the change in |r|
         wanted = np.minimum(np.maximum(wanted, -_LONGEST_STEP), _LONGEST_STEP)
-        shift = -wanted * size / slope  # since d|r|/dψ = -(dℓ/dψ)/|r|
+        shift = -wanted * size / slope  # the change in ψ, since d|r|/dψ = -(dℓ/dψ)/|r|
+        error = np.abs(wanted) * np.fmin(travelled + blur, 1) + _SENSITIVITY * off
 
-        # A secant's error is about the step before, and c's is the distance from the profile.
-        error = np.abs(wanted) * (np.abs(travelled) + np.abs(wanted)) + np.sqrt(at.decrement) / 4
-        done = good & (error < _ACCURACY)
-        onward = at.step + at.tangent * shift[:, None]
+        here, onward = _Last(at.u, size, c, c_slope, off), at.step + at.tangent * shift[:, None]
         if good.all():
-            base, move, last_r, last_c = at.u, onward, size, c
+            last, move = here, onward
         else:
-            base = np.where(good[:, None], at.u, base)
+            last = _Last(*(np.where(good, new.T, old.T).T for new, old in zip(here, last)))
             move = np.where(good[:, None], onward, move / 2)
-            last_r, last_c = np.where(good, size, last_r), np.where(good, c, last_c)
-        if not done.any():
+        gentle = np.abs(last.c_slope) < _STEEPEST
+        done = good & gentle & (error < _ACCURACY)
+        if (left := gentle & ~done).all():
             continue
-        found, left = active[done], ~done
-        result.x[found], result.end[found] = (x + shift)[done], End.FOUND
-        result.pivots.put(found, pivots.at(done))
+        result.x[active[done]], result.end[active[done]] = (x + shift)[done], End.FOUND
+        result.pivots.put(active[done], pivots.at(done))
         # Where the likelihood may have other branches, no higher one must pass through the limit.
         if (doubtful := done & profile.may_branch(cases)).any():
             result.end[active[doubtful][profile.improve(points[doubtful])]] = End.FAILED
         if not left.any():
             break
-        state = active, cases, side, top, centre, base, move, last_r, last_c, c_slope
-        active, cases, side, top, centre, base, move, last_r, last_c, c_slope = (
-            array[left] for array in state
-        )
+        active, cases, side, move = active[left], cases[left], side[left], move[left]
+        last = _Last(*(array[left] for array in last))
     return result

@@ -1,100 +1,59 @@
 """Confidence limits by walking along the profile, which copes with irregular likelihoods.
 
 The distance t from the start is in standard errors, and the *excess* is how far the statistic is
-past z: negative inside the confidence set, and positive outside.
+past z: negative inside the confidence set, and positive outside. A point found inside is proof,
+but one that seems outside, or cannot be solved, may only have been tried from too far away. So it
+becomes a *barrier*, which the walk closes in on by halves and tries again from nearer.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference.rstar import Pivots
+from symhoa.inference.limit_ends import End, Reached
+from symhoa.inference.rstar import Pivots, signed_root
 from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import unlink
 from symhoa.solve.newton import TOLERANCE
 from symhoa.solve.profile import Points
 from symhoa.solve.solution import Outcome
 
-#: Enough passes to go to `_ENDLESS` by tripling, and then to close a bracket by halving.
-_PASSES = 150
-#: How often a walk may start again from a higher branch of the profile.
-_RESTARTS = 3
+#: Enough passes to go to `_ENDLESS` by tripling, and then to close in on several barriers.
+_PASSES = 120
+#: How often a walk may go on from a higher branch, and try other starts at a barrier.
+_RESTARTS, _RESCUES = 3, 2
 #: The first passes only aim the later ones, so their constrained fits have these tolerances.
 #: The excess is then uncertain by up to so many times the distance left to the maximum.
 _ROUGH, _ROUGH_MARGIN = (1e-4, 1e-8), 10.0
 #: Below this, r is mostly rounding error, and so is its slope.
 _NO_R = 1e-3
-#: From an excess larger than this Newton's method would only crawl back, so the walk bisects.
-_FAR_OUTSIDE = 5.0
+#: The walk moves to a point outside the set only if its excess is below this.
+_JUST_OUTSIDE = 0.25
+#: A barrier is tried again whenever so many points in a row have fallen inside.
+_DOUBT_AFTER = 2
 #: A limit is found when the excess is this small, and the step that is left, times the one
 #: before it (which is about the error after it), is this small.
 _CLOSE, _ACCURACY = 1e-4, 1e-8
-#: A bracket has closed when it is this narrow, relative to t. An excess that is still above
-#: `_NOISE` is then a jump in the statistic, and otherwise rounding error.
-_CLOSED, _NOISE = 1e-10, 1e-3
+#: The walk ends this close to a barrier, relative to t: if it is a limit, and if it is a failure.
+_AT_A_LIMIT, _AT_A_FAILURE = 1e-7, 1e-3
+#: An excess that is then still below this is rounding error, and not a jump.
+_NOISE = 1e-3
+#: Where ψ can go no further its gradient vanishes, so the profile's tangent grows this much.
+_STEEP = 100.0
 
-#: A step is long if it is this share of the whole way. Only long steps show a level profile.
-_LONG_STEP = 0.3
-#: A profile is level if a long step, beyond so many standard errors, gains only this share of
+#: The profile's gain is measured over stretches that are at least this share of the whole way.
+_LONG_STRETCH = 0.25
+#: A profile is level if a stretch, beyond so many standard errors, gains only this share of
 #: what is left to z. The first pair is for a walk that could go on, the second for one that cannot.
 _LEVEL, _LEVEL_WHEN_STOPPED = (100.0, 1e-6), (20.0, 3e-3)
-#: So many e-folds out on a log or logit scale, rounding is about to stop the walk.
-_NEAR_ROUNDING = 25.0
+#: So many e-folds out on a log or logit scale, rounding may soon stop the walk. No step is longer
+#: than the second number until then, so that none lands far inside the rounding error.
+_NEAR_ROUNDING, _MOST_FOLDS = 15.0, 6.0
 #: No limit is sought beyond so many standard errors, or so many e-folds.
 _ENDLESS, _ENDLESS_LINKED = 1e13, 200.0
 #: A point of the set that agrees with an end of the range to this share settles the limit.
 _ROUNDS_TO_END = 1e-9
-
-#: A failed step is shortened until it is this share of the way come, or has failed so often.
-#: An edge of the values that ψ can take is itself the limit, so it is sought more exactly.
-_GIVE_UP, _GIVE_UP_AT_EDGE = (1e-3, 15), (1e-8, 60)
-#: Once steps as short as this fail, other starts are tried, but only so often in a walk.
-_RESCUE_RADIUS, _RESCUES = 0.3, 2
-#: At such an edge the gradient of ψ vanishes, so the profile's tangent grows at least this much.
-_STEEP = 100.0
-#: An irregular maximum has no standard error. The unit is then this share of the estimate's
-#: size, plus this share of the formal error in case the estimate is 0.
-_UNIT_OF_SIZE, _UNIT_OF_ERROR = 1 / 8, 1e-6
-
-
-class End:
-    """How the search for a limit ended."""
-
-    FOUND = 0
-    #: The statistic jumps past z.
-    JUMP = 1
-    #: The interest can go no further, although its range does, and z is not reached.
-    EDGE = 2
-    #: The set runs to the end of the interest's range.
-    OPEN = 3
-    #: The constrained maximum reaches a boundary first, where r* is undefined.
-    BOUNDARY = 4
-    FAILED = 5
-
-
-@dataclass
-class Reached:
-    """For each search: where it stopped on the link scale, why, and the pivots there."""
-
-    x: Array
-    end: Array
-    pivots: Pivots
-    #: The last constrained maximum of a walk, in working coordinates.
-    points: Points | None = None
-
-    @classmethod
-    def nothing(cls, count: int) -> "Reached":
-        return cls(np.full(count, np.nan), np.full(count, End.FAILED), Pivots.missing(count))
-
-    def put(self, index: Array, other: "Reached") -> None:
-        self.x[index], self.end[index] = other.x, other.end
-        self.pivots.put(index, other.pivots)
-
-    def limits(self, side: Array) -> Array:
-        """The limits on the link scale: infinite where open, and NaN where lost."""
-        lost = np.where(self.end == End.OPEN, side * np.inf, np.nan)
-        return np.where(self.end < End.OPEN, self.x, lost)
+#: An estimate has run away if it is so many units from where the search for it began.
+_RUN_AWAY = 3.0
 
 
 def walk_to_limits(
@@ -104,52 +63,52 @@ def walk_to_limits(
 
     A walk ``from_rival`` maxima may pass the estimate, so it takes no notice of the sign of r.
     """
-    walk = _Walk(scalar, start, side, z, from_rival)
+    walk = _Walk(scalar, *_setting_out(scalar, start, side), side, z, from_rival)
     walk.run(np.arange(len(start)))
     for _ in range(_RESTARTS):
-        # On a higher branch the limit lies further out. And a bracket closes on nothing if one of
-        # its ends was on a lower branch.
-        misled = walk.closed(slice(None)) & (walk.end == End.FAILED)
-        doubtful = ((walk.end <= End.JUMP) | misled) & scalar.profile.may_improve(walk.points)
-        if not len(index := np.flatnonzero(doubtful)):
+        # On a higher branch the limit lies further out.
+        doubtful = (walk.end == End.FOUND) & scalar.profile.may_improve(walk.points)
+        points = walk.points[index := np.flatnonzero(doubtful)]
+        if not (higher := scalar.profile.improve(points)).any():
             break
-        points = walk.points[index]
-        if not (again := scalar.profile.improve(points) | misled[index]).any():
-            break
-        walk.restart(index[again], points[again])
+        walk.restart(index[higher], points[higher])
     return Reached(walk.x, walk.end, walk.pivots, walk.points)
 
 
 class _Walk:
-    """Newton's method on the excess, within a trust radius, and within a bracket once it has one.
+    """Newton's method on the excess, within a trust radius and short of the barrier.
 
     The slope of r is exact, and a secant supplies that of the rest of the statistic.
     """
 
     def __init__(
-        self, scalar: Scalar, start: Points, side: Array, z: float, from_rival: bool
+        self, scalar: Scalar, start: Points, unit: Array, side: Array, z: float, from_rival: bool
     ) -> None:
         self.scalar, self.z, self.side, self.from_rival = scalar, z, side, from_rival
         self.points, n = start, len(start)
-        self.home, self.stride = start.x[:, 0].copy(), side * _unit(scalar, start)
+        self.home, self.stride = start.x[:, 0].copy(), side * unit
         self.x, self.end, self.pivots = self.home.copy(), np.full(n, End.FAILED), Pivots.missing(n)
-        top = scalar.profile.origin.at.value[start.cases]
-        self.pivots.r[:] = -side * np.sqrt(2 * np.abs(top - start.at.value)) * from_rival
-        self.t, self.slope = np.zeros(n), np.ones(n)
-        self.excess = np.minimum(np.abs(self.pivots.r) - z, -_NO_R)
-        #: The furthest t known to be inside, and the nearest known to be outside.
-        self.inner, self.outer = np.full(n, -np.inf), np.full(n, np.inf)
-        self.radius = np.full(n, max(z, 1.0))
-        #: How much the last long step gained.
-        self.gain = np.full(n, np.inf)
-        #: Whether the excess has been evaluated, and whether the fit at `inner` was irregular.
-        self.measured, self.irregular_inside = np.zeros(n, dtype=bool), ~start.at.converged
-        self.rescues, self.setbacks = np.zeros((2, n))
+        size = np.sqrt(2 * np.abs(scalar.profile.origin.at.value[start.cases] - start.at.value))
+        self.pivots.r[:], self.t, self.slope = -side * size, np.zeros(n), np.ones(n)
+        self.excess, self.radius = np.minimum(size - z, -_NO_R), np.full(n, max(z, 1.0))
+        #: The furthest t known to be inside, the nearest found outside, and the nearest barrier.
+        self.inner, self.outer, self.barrier = np.outer([-1, 1, 1], np.full(n, np.inf))
+        self.by_r = scalar.question.method == "r" and z > 0
+        if self.by_r:  # then the excess at the start is known
+            self.excess, self.inner[size < z] = size - z, 0
+            self.outer[size > z] = self.barrier[size > z] = 0
+        #: How the fit at the barrier ended.
+        self.outcome = np.full(n, Outcome.CONVERGED)
+        #: The place, r and excess at which the present stretch began, and the last one's gain.
+        self.mark, self.gain = np.array([self.t, self.pivots.r, self.excess]), np.full(n, np.inf)
+        self.measured = np.zeros(n, dtype=bool)
+        self.rescues, self.inside_in_a_row = np.zeros((2, n))
 
     def restart(self, i: Array, points: Points) -> None:
         """Go on gently from better points at the same places."""
         self.points[i], self.end[i], self.measured[i] = points, End.FAILED, False
-        self.inner[i], self.outer[i], self.excess[i], self.radius[i] = -np.inf, np.inf, -_NO_R, 0.5
+        self.inner[i], self.outer[i], self.barrier[i] = -np.inf, np.inf, np.inf
+        self.excess[i], self.radius[i] = -_NO_R, 0.5
         self.run(i)
 
     def run(self, i: Array) -> None:
@@ -158,94 +117,122 @@ class _Walk:
                 return
             t, rough = self.next(i), number < len(_ROUGH)
             trial = self.solve(i, t, _ROUGH[number] if rough else TOLERANCE)
-            statistic, pivots = self.scalar.assess(trial, side=-self.side[i])
-            if self.from_rival:
-                statistic = pivots.r[:] = -self.side[i] * np.abs(pivots.r)
-            excess = -self.side[i] * statistic - self.z
-            if (good := np.isfinite(excess)).all():
-                i = i[~self.advance(i, t, trial, excess, pivots, rough)]
-                continue
-            over, kept = np.empty(len(i), dtype=bool), pivots.at(good)
-            over[good] = self.advance(i[good], t[good], trial[good], excess[good], kept, rough)
-            over[~good] = self.retreat(i[~good], t[~good], trial.at.outcome[~good])
-            i = i[~over]
+            excess, pivots = self.assess(i, trial)
+            margin = rough * _ROUGH_MARGIN * np.sqrt(trial.at.decrement) * trial.at.converged
+            self.bracket(i, t, excess < -margin, excess >= margin, np.isnan(excess), trial)
+            found = np.zeros(len(i), dtype=bool)
+            near = excess < np.where(np.isinf(self.inner[i]), np.inf, _JUST_OUTSIDE)
+            if near.any():
+                found[near] = self.move(
+                    i[near], t[near], trial[near], excess[near], pivots.at(near)
+                )
+            self.radius[i[~near]] = np.abs(t - self.t[i])[~near] / 2
+            i = i[~self.conclude(i, found & (not rough))]
 
     def next(self, i: Array) -> Array:
         t, excess, slope, radius = self.t[i], self.excess[i], self.slope[i], self.radius[i]
-        inner, outer = self.inner[i], self.outer[i]
+        inner, barrier = self.inner[i], self.barrier[i]
         step = np.where(slope > 0, -excess / slope, np.copysign(radius, -excess))
-        trusted = (inner < t + step) & (t + step < outer) & (excess < _FAR_OUTSIDE)
-        step = np.where(trusted | np.isinf(outer - inner), step, (inner + outer) / 2 - t)
-        return t + np.clip(step, -radius, radius)
+        trusted = (inner < t + step) & (t + step < barrier)
+        halfway = (np.where(np.isinf(inner), t, inner) + barrier) / 2
+        step = np.where(
+            trusted | np.isinf(barrier) | (step < 0) & np.isinf(inner), step, halfway - t
+        )
+        if self.scalar.linked:
+            fold = 1 / np.abs(self.stride[i])
+            radius = np.minimum(radius, np.where(t > _NEAR_ROUNDING * fold, t, _MOST_FOLDS * fold))
+        doubted = (self.inside_in_a_row[i] >= _DOUBT_AFTER) & ~trusted & (barrier - t < radius)
+        return np.where(doubted, barrier, t + np.clip(step, -radius, radius))
 
     def solve(self, i: Array, t: Array, tolerance: float) -> Points:
         profile, x = self.scalar.profile, self.home[i] + self.stride[i] * t
         trial = profile.attempt(self.points[i], x[:, None], None, tolerance)
-        stuck = (self.radius[i] < _RESCUE_RADIUS) & (self.rescues[i] < _RESCUES)
-        if (stuck := stuck & ~trial.at.converged).any():
+        # Other starts are tried where a short step fails, and always if a limit must lie ahead.
+        short = (np.abs(t - self.t[i]) < _JUST_OUTSIDE) & (self.rescues[i] < _RESCUES)
+        usable = trial.at.converged if self.scalar.higher else trial.at.attained
+        if (stuck := ~usable & (short | self.by_r & np.isfinite(self.outer[i]))).any():
             self.rescues[i[stuck]] += 1
             profile.improve(points := trial[stuck])
             trial[stuck] = points
         return trial
 
-    def advance(
-        self, i: Array, t: Array, trial: Points, excess: Array, pivots: Pivots, rough: bool
-    ) -> Array:
-        """Move to points that were solved, and say which walks are over."""
+    def assess(self, i: Array, trial: Points) -> tuple[Array, Pivots]:
+        """The excess, which is NaN where it is not known, and the pivots."""
+        side, scalar = self.side[i], self.scalar
+        statistic, pivots = scalar.assess(trial, side=-side)
+        if self.by_r:
+            # Even a climb that stalled shows that its place is inside, if it got high enough.
+            top = scalar.profile.origin.at.value[trial.cases]
+            bound = signed_root(top, trial.at.value, scalar.centre[trial.cases], trial.x[:, 0])
+            proof = (trial.at.outcome == Outcome.STALLED) & (trial.at.value <= top)
+            proof &= np.abs(bound) < self.z - _JUST_OUTSIDE / 4
+            pivots.r[proof] = bound[proof]
+            statistic = pivots.r[:] = -side * np.abs(pivots.r) if self.from_rival else pivots.r
+        return np.where(np.isfinite(statistic), -side * statistic - self.z, np.nan), pivots
+
+    def bracket(
+        self, i: Array, t: Array, inside: Array, outside: Array, failed: Array, trial: Points
+    ) -> None:
+        """Note what the trials show about where each limit lies."""
+        self.inner[i[inside]], self.outer[i[outside]] = t[inside], t[outside]
+        self.outer[i[inside & (t >= self.outer[i])]] = np.inf
+        cleared, blocked = inside & (t >= self.barrier[i]), outside | failed & (t > self.t[i])
+        self.barrier[i] = np.select([blocked, cleared], [t, self.outer[i]], self.barrier[i])
+        self.outcome[i[blocked | failed]] = trial.at.outcome[blocked | failed]
+        self.inside_in_a_row[i] = (self.inside_in_a_row[i] + 1) * inside
+
+    def move(self, i: Array, t: Array, trial: Points, excess: Array, pivots: Pivots) -> Array:
+        """Move to points that were solved, and say where they give the limit."""
         at, side, measured = trial.at, self.side[i], self.measured[i]
         step, rise = t - self.t[i], excess - self.excess[i]
-        rise_of_r = side * (self.pivots.r[i] - pivots.r)
         slope = side * self.stride[i] * at.profile_slope / pivots.r
-        slope += measured * (rise - rise_of_r) / step
+        slope += measured * (rise - side * (self.pivots.r[i] - pivots.r)) / step
         # On an edge the profile's slope is mostly rounding error.
         slope = np.where((np.abs(pivots.r) > _NO_R) & at.converged, slope, rise / step)
         self.points[i], self.t[i], self.measured[i] = trial, t, True
         self.excess[i], self.slope[i] = excess, slope
         self.pivots.put(i, pivots)
-        self.radius[i] = np.maximum(3 * np.abs(step), np.minimum(2 * self.radius[i], 1))
-        long = np.abs(step) > _LONG_STEP * np.abs(t)
-        self.gain[i[long]] = np.maximum(np.abs(rise_of_r), rise)[long]
-
-        margin = rough * (at.decrement > TOLERANCE) * _ROUGH_MARGIN * np.sqrt(at.decrement)
-        inside, outside = excess < -margin, excess >= margin
-        self.inner[i[inside]], self.outer[i[outside]] = t[inside], t[outside]
-        self.irregular_inside[i[inside]] = ~at.converged[inside]
-
-        closed, last = self.closed(i), -excess / slope
-        found = measured & (margin == 0) & (slope > 0) & (np.abs(excess) < _CLOSE)
-        found = np.where(closed, np.abs(excess) < _NOISE, found & (np.abs(last * step) < _ACCURACY))
-        self.x[i] = trial.x[:, 0] + np.where(found & ~closed, self.stride[i] * last, 0)
-        # Only a supremum at an edge can jump. Between regular maxima, a branch has been missed.
-        jumped = closed & self.irregular_inside[i]
-        opened = self.is_open(i, stopped=False)
-        self.end[i] = np.select(
-            [found, jumped, opened], [End.FOUND, End.JUMP, End.OPEN], End.FAILED
+        self.radius[i] = np.maximum(3 * np.abs(step), np.minimum(self.radius[i], 1))
+        here = np.array([t, pivots.r, excess])
+        stretch, of_r, of_excess = here - self.mark[:, i]
+        long = (excess < 0) & (stretch > _LONG_STRETCH * t)
+        self.gain[i[long]] = np.maximum(np.abs(of_r), of_excess)[long]
+        self.mark[:, i[long]] = here[:, long]
+        last = -excess / slope
+        found = (
+            measured & (slope > 0) & (np.abs(excess) < _CLOSE) & (np.abs(last * step) < _ACCURACY)
         )
-        return found | closed | opened
+        self.x[i] = trial.x[:, 0] + np.where(found | (excess == 0), self.stride[i] * last, 0)
+        return found | (excess == 0)
 
-    def retreat(self, i: Array, t: Array, outcome: Array) -> Array:
-        """Shorten the steps that failed, and say which walks can go no further."""
-        self.setbacks[i] += 1
-        self.radius[i], tangent = np.abs(t - self.t[i]) / 4, np.abs(self.points.at.tangent[i])
-        at_estimate = np.abs(self.scalar.profile.origin.at.tangent[self.points.cases[i]])
-        blocked = outcome == Outcome.INFEASIBLE
-        edge = blocked & (tangent.max(axis=1) > _STEEP * at_estimate.max(axis=1))
+    def conclude(self, i: Array, found: Array) -> Array:
+        """Record how each walk would end here, and say which are over."""
+        t, outcome, way = self.t[i], self.outcome[i], np.abs(self.t[i]) + _NO_R
+        inner = np.where(np.isinf(self.inner[i]) & (self.excess[i] < 0), t, self.inner[i])
+        outside, blocked = self.outer[i] == self.barrier[i], outcome == Outcome.INFEASIBLE
+        finest = way * np.where(outside | blocked, _AT_A_LIMIT, _AT_A_FAILURE)
+        stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _AT_A_LIMIT / 10)
+        pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
+        tangent = np.abs(self.points.at.tangent[i]).max(axis=1)
+        at_estimate = np.abs(self.scalar.profile.origin.at.tangent[self.points.cases[i]]).max(
+            axis=1
+        )
         moving_support = self.scalar.estimate.likelihood.has_moving_support
-        boundary = outcome <= (Outcome.STALLED if moving_support else Outcome.FLAT)
-        opened = self.is_open(i, stopped=True)
-        self.end[i] = np.select(
-            [opened, edge, boundary], [End.OPEN, End.EDGE, End.BOUNDARY], End.FAILED
-        )
-        finest, most = np.where(blocked[:, None], _GIVE_UP_AT_EDGE, _GIVE_UP).T
-        hopeful = (self.radius[i] > finest * (_NO_R + np.abs(self.t[i]))) & (
-            self.setbacks[i] <= most
-        )
-        return opened | ~hopeful
+        causes = {
+            End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
+            # r* jumps when it changes branch, and then it is not to be trusted on either side.
+            End.JUMP: pinned & self.by_r,
+            End.OPEN: self.is_open(i, stopped),
+            End.EDGE: blocked & self.points.at.converged[i] & (tangent > _STEEP * at_estimate),
+            End.BOUNDARY: ~outside
+            & (outcome != Outcome.CONVERGED)
+            & (outcome <= (Outcome.STALLED if moving_support else Outcome.FLAT)),
+        }
+        over = found | stopped | causes[End.OPEN]
+        self.end[i[over]] = np.select(list(causes.values()), list(causes), End.FAILED)[over]
+        return over
 
-    def closed(self, i: Array | slice) -> Array:
-        return self.outer[i] - self.inner[i] < _CLOSED * (1 + np.abs(self.t[i]))
-
-    def is_open(self, i: Array, stopped: bool) -> Array:
+    def is_open(self, i: Array, stopped: Array) -> Array:
         """Whether the set runs to the end of the range: the one test for a level profile."""
         t, endless, rounding = self.t[i], self.t[i] > _ENDLESS, np.zeros(len(i), dtype=bool)
         if self.scalar.linked:
@@ -253,20 +240,36 @@ class _Walk:
             end = np.where(self.side[i] < 0, *ends)
             gap = np.abs(unlink(self.points.x[i, 0], *ends)[0] - end)
             endless = (folds > _ENDLESS_LINKED) | (gap < _ROUNDS_TO_END * np.abs(end))
+            endless &= (self.excess[i] < 0) & self.measured[i]
             rounding = folds > _NEAR_ROUNDING
         distance, share = np.where((rounding | stopped)[:, None], _LEVEL_WHEN_STOPPED, _LEVEL).T
-        level = (self.gain[i] < share * np.minimum(-self.excess[i], 1)) & (
-            rounding | (t > distance)
-        )
-        # A profile that is still at its maximum has not begun to fall, and may yet.
-        level &= stopped | (np.abs(self.pivots.r[i]) > _NO_R)
-        return np.isinf(self.outer[i]) & (level | endless)
+        # A profile that is still near its maximum may only be beginning to fall.
+        size = np.abs(self.pivots.r[i])
+        size = np.where(stopped & (rounding | (t > _LEVEL[0])), 1, np.where(size > _NO_R, size, 0))
+        level = self.gain[i] < share * np.minimum(np.minimum(-self.excess[i], size), 1)
+        return np.isinf(self.outer[i]) & (endless | level & (rounding | (t > distance)))
 
 
-def _unit(scalar: Scalar, start: Points) -> Array:
-    """The standard error at each start, or a modest step where it is not a regular maximum."""
-    cases, layout = start.cases, scalar.estimate.layout
-    error = np.exp((start.at.logdet - layout.logdet(start.at.information)) / 2)
-    error = np.where(error > 0, error, scalar.error[cases])
-    size = _UNIT_OF_SIZE * np.abs(start.x[:, 0]) + _UNIT_OF_ERROR * error
-    return np.where(scalar.regular[cases], error, np.fmin(error, 1.0 if scalar.linked else size))
+def _setting_out(scalar: Scalar, start: Points, side: Array) -> tuple[Points, Array]:
+    """Where each walk begins, and its unit of length, which is usually the standard error.
+
+    An irregular maximum is an arbitrary point far out, with no standard error. The unit then comes
+    from where the search for that maximum began, and a walk in that direction begins there.
+    """
+    profile, cases = scalar.profile, start.cases
+    logdet = scalar.estimate.layout.logdet(start.at.information)
+    unit = np.exp((start.at.logdet - logdet) / 2)
+    unit = np.where(unit > 0, unit, scalar.error[cases])
+    if not len(i := np.flatnonzero(~scalar.regular[cases])):
+        return start, unit
+    home = profile.visit(cases[i], scalar.estimate.maximum.start[scalar.sets[cases[i]]])
+    own = np.linalg.norm(home.at.scale * home.at.jacobian[:, 0], axis=1)
+    unit[i] = np.fmin(np.where(own > 0, own, np.nan), unit[i])
+    unit[i] = np.fmin(unit[i], 1.0 if scalar.linked else np.inf)
+    ahead = side[i] * (home.x - start.x[i])[:, 0]
+    if (far := np.isfinite(ahead) & (ahead > _RUN_AWAY * unit[i])).any():
+        nearer = profile.solve(cases[i[far]], home.x[far])
+        start[i[far][nearer.at.attained]] = nearer[nearer.at.attained]
+    # Going further out, the way already come is the only scale there is.
+    unit[i] = np.fmax(unit[i], 0 if scalar.linked else -ahead / _ENDLESS**0.5)
+    return start, unit

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference.limit_walk import End, walk_to_limits
+from symhoa.inference.limit_ends import End
+from symhoa.inference.limit_walk import walk_to_limits
 from symhoa.inference.scalar import Scalar
 from symhoa.solve.profile import Points
 from symhoa.solve.solution import Solution

@@ -25,4 +25,3 @@ class Question:
     method: str = "rstar"
     log_prior: Function | Literal["default"] | None = None
     lattice: Function | None = None
-    side: int = 0

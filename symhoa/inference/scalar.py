@@ -82,14 +82,13 @@ class Scalar:
         return self.profile.solve(cases, link(psi, *self.ends)[:, None])
 
     def assess(
-        self, points: Points, higher: bool = False, side: Array | int | None = None
+        self, points: Points, higher: bool = False, side: Array | int = 0
     ) -> tuple[Array, Pivots]:
         """The method's statistic, which is about standard normal and falls as ψ rises.
 
         ``higher`` asks for r* among the pivots whatever the method. On a lattice, ``side`` says
         which tail includes the observed count: -1 the lower, 1 the upper, and 0 the smaller.
         """
-        side = self.question.side if side is None else side
         return self.statistic(points, self.pivots(points, higher or self.higher), side)
 
     def statistic(self, points: Points, pivots: Pivots, side: Array | int) -> tuple[Array, Pivots]:

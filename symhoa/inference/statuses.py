@@ -69,7 +69,7 @@ def of_cases(scalar: Scalar) -> Array:
     return status
 
 
-def assess(scalar: Scalar, points: Points, higher: bool, side: int | None = None) -> Assessment:
+def assess(scalar: Scalar, points: Points, higher: bool, side: int = 0) -> Assessment:
     """The statistic at solved points, and why it is missing or doubtful where it is."""
     statistic, pivots = scalar.assess(points, higher, side)
     usable = (scalar.usable & ~scalar.degenerate)[points.cases]

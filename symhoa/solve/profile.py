@@ -141,15 +141,22 @@ class Profile:
         self, near: Points, x: Array, start: Array | None = None, tolerance: float = TOLERANCE
     ) -> Points:
         """One solve at x, by default from a step along the tangent at ``near``."""
-        regular = None
-        if start is None:
-            regular = near.at.converged
-            start = near.at.u + near.at.tangent * (x - near.x) if x.shape[1] == 1 else near.at.u
-            if not regular.all():
-                start = self._off_the_edge(near, start)
-            if self.likelihood.has_moving_support:
-                start = self._within_support(near, x, start)
-        at = self._maximise(near, x, start, _PASSES, tolerance, regular)
+        if start is not None:
+            at = self._maximise(near, x, start, _PASSES, tolerance)
+        elif (regular := near.at.converged).all() or not self._is_the_estimates:
+            at = self._maximise(near, x, self._ahead(near, x), _PASSES, tolerance, regular)
+        else:
+            # On an edge Newton's method cannot turn, so start from well inside too.
+            n, edge = len(near), np.flatnonzero(~regular)
+            both = np.r_[np.arange(n), edge]
+            near_both, inside = near[both], self.inland(near[edge])
+            near_both[n + np.arange(len(edge))] = inside
+            start = self._ahead(near_both, x[both])
+            at = self._maximise(near_both, x[both], start, _PASSES, tolerance)
+            merit = _merit(at)
+            wins = np.flatnonzero(merit[n:] > merit[edge])
+            at[edge[wins]] = at[n + wins]
+            at = at[:n]
         if self._is_the_estimates:
             self.estimate.check_height(self.sets[near.cases], at, at.u)
         return Points(near.cases, x.copy(), at)
@@ -167,17 +174,27 @@ class Profile:
         coordinates = self.likelihood.coordinates
         return maximise(objective, coordinates, start, constraint, x, near.at.scale, *options)
 
-    def _off_the_edge(self, near: Points, start: Array) -> Array:
-        """Back away from an edge of the domain, since on it Newton's method cannot turn."""
-        if not self._is_the_estimates:
-            return start
-        home = self.estimate.maximum.start[self.sets[near.cases]]
-        stuck = self.likelihood.coordinates.bare_linked & (np.abs(near.at.u - home) > _ON_THE_EDGE)
-        stuck &= ~near.at.converged[:, None]
-        if (first := self.constraint.functions[0]).linear:
-            stuck[:, first.columns] = False
-        inside = np.clip(near.at.u, home - _WELL_INSIDE, home + _WELL_INSIDE)
-        return np.where(stuck.any(axis=1, keepdims=True), np.where(stuck, inside, near.at.u), start)
+    def _ahead(self, near: Points, x: Array) -> Array:
+        """A start for x. The tangent is followed only from a regular maximum."""
+        start = near.at.u
+        if x.shape[1] == 1:
+            start = np.where(
+                near.at.converged[:, None], start + near.at.tangent * (x - near.x), start
+            )
+        return self._within_support(near, x, start) if self.likelihood.has_moving_support else start
+
+    def inland(self, near: Points) -> Points:
+        """Points like these irregular ones, but away from the edges of the domain.
+
+        A parameter that has gone to an edge is brought back. If none has, coefficients are running
+        away together, and the point is the one from which the maximum was first sought.
+        """
+        home, u = self.estimate.maximum.start[self.sets[near.cases]], near.at.u
+        stuck = self.likelihood.coordinates.bare_linked & (np.abs(u - home) > _ON_THE_EDGE)
+        back = np.where(stuck, np.clip(u, home - _WELL_INSIDE, home + _WELL_INSIDE), u)
+        points = self.visit(near.cases, np.where(stuck.any(axis=1, keepdims=True), back, home))
+        points.at.outcome[:] = Outcome.STALLED
+        return points
 
     def _within_support(self, near: Points, x: Array, start: Array) -> Array:
         """Where a start leaves data outside the support, a wider scale usually takes them in."""
@@ -210,35 +227,44 @@ class Profile:
         improved = np.zeros(len(points), dtype=bool)
         if not len(index := np.flatnonzero(self.may_improve(points))):
             return improved
-        converged = points.at.converged
-        starts = [self._other_starts(int(points.cases[j]), converged[j]) for j in index]
-        owner = index.repeat([len(some) for some in starts])
+        owner, starts = self._other_starts(points, index)
+        if not len(owner):
+            return improved
         near = self.origin[points.cases[owner]]
-        trial = self.attempt(near, points.x[owner], np.concatenate(starts))
-        # An interior maximum beats an edge of the same height.
-        merit, present = (
-            np.where(at.attained, at.value + 2 * _HIGHER * at.converged, -np.inf)
-            for at in (trial.at, points.at)
-        )
+        if (irregular := ~near.at.converged).any():  # whose information is no guide to the scale
+            near.at.scale[irregular] = self.visit(near.cases[irregular], starts[irregular]).at.scale
+        trial = self.attempt(near, points.x[owner], starts)
+        merit = _merit(trial.at)
         order = np.lexsort((-merit, owner))
-        best = order[np.searchsorted(owner[order], index)]
-        wins = merit[best] > present[index] + _HIGHER
-        points[index[wins]], improved[index[wins]] = trial[best[wins]], True
+        index, first = np.unique(owner[order], return_index=True)
+        wins = merit[order[first]] > _merit(points.at)[index] + _HIGHER
+        points[index[wins]], improved[index[wins]] = trial[order[first][wins]], True
         return improved
 
-    def _other_starts(self, case: int, converged: bool) -> Array:
-        """Other maxima and starts; after a failure, also points far along ψ's own coordinates."""
-        maximum, origin, one = self.estimate.maximum, self.origin[[case]], int(self.sets[case])
-        u, coordinates = origin.at.u, self.likelihood.coordinates
-        starts = [self._off_the_edge(origin, u)]
+    def _other_starts(self, points: Points, index: Array) -> tuple[Array, Array]:
+        """Other starts for some of the points, and the number of the point that each is for."""
+        maximum, coordinates = self.estimate.maximum, self.likelihood.coordinates
+        cases, origin = points.cases[index], self.origin.at
+        sets, groups = self.sets[cases], [(index, origin.u[cases])]
         if self._is_the_estimates:
-            starts += [maximum.start[[one]]]
-            starts += [maximum.starts[one]] if one in maximum.starts else []
-            starts += [maximum.modes[one].u] if one in maximum.modes else []
-        if not converged and not coordinates.layout.grouped:
-            errors = np.abs(coordinates.layout.diagonal(origin.at.information)) ** -0.5
-            axes = np.eye(coordinates.size)
-            own = axes[self.constraint.columns[:_MOST_AXES]] * errors
-            starts += [u + shift * own for shift in _SHIFTS]
-            starts += [u + _WELL_INSIDE * axes[coordinates.linked][:_MOST_AXES]]
-        return np.concatenate(starts)
+            groups.append((index, maximum.start[sets]))
+            for j, one in zip(index.tolist(), sets.tolist()):
+                others = [maximum.starts[one]] if one in maximum.starts else []
+                others += [maximum.modes[one].u] if one in maximum.modes else []
+                groups += [(np.full(len(u), j), u) for u in others]
+        failed = ~points.at.attained[index]
+        if failed.any() and not coordinates.layout.grouped:
+            # The constraint may be met only far along ψ's own coordinates, or at a wider scale.
+            index, u, axes = index[failed], origin.u[cases[failed]], np.eye(coordinates.size)
+            errors = np.abs(coordinates.layout.diagonal(origin.information[cases[failed]])) ** -0.5
+            own, wider = axes[self.constraint.columns[:_MOST_AXES]], axes[coordinates.linked]
+            groups += [(index, u + shift * errors * axis) for shift in _SHIFTS for axis in own]
+            groups += [(index, u + _WELL_INSIDE * axis) for axis in wider[:_MOST_AXES]]
+        owner, starts = map(np.concatenate, zip(*groups))
+        usable = np.isfinite(starts).all(axis=1)
+        return owner[usable], starts[usable]
+
+
+def _merit(at: Solution) -> Array:
+    """The height of each maximum. An interior one beats an edge of the same height."""
+    return np.where(at.attained, at.value + 2 * _HIGHER * at.converged, -np.inf)
