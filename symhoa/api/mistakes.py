@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symhoa.api.checking import always_has_mass_at_infinity
 from symhoa.errors import quote
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def likely_mistakes(problem: Problem, roles: Roles) -> list[str]:
         *_binary_response(problem),
         *_fractional_weights(problem, roles),
         *_equal_bounds(problem),
+        *_mass_that_no_row_shows(problem),
     ]
 
 
@@ -149,4 +151,14 @@ def _equal_bounds(problem: Problem) -> Iterator[str]:
             f"{rows} flagged as censored but taken as exact, because the response equals the "
             "upper bound. For right-censored rows leave upper= out, or make it inf there. For "
             "values below a limit, flag them with left_censored= (--left-censored)."
+        )
+
+
+def _mass_that_no_row_shows(problem: Problem) -> Iterator[str]:
+    sample = problem.sample
+    if sample.censored is None and always_has_mass_at_infinity(problem.model):
+        yield (
+            "The density integrates to less than 1, which is taken as a chance that the event "
+            "never comes, and yet no row is censored. Flag the rows with no event by censored= "
+            "or event=. If there is no such chance, check the density's constant."
         )
