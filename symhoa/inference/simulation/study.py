@@ -85,6 +85,11 @@ def run_study(
     size, pending = job.batch, deque[tuple[Any, int]]()
     with ExitStack() as stack:
         advance = stack.enter_context(progress("Replicates", replicates, shown))
+        if executor is None and (workers == 1 or replicates <= size):
+            for number, start in enumerate(range(0, replicates, size)):
+                yield run_batch(job, count := min(size, replicates - start), seed, number)
+                advance(count)
+            return
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(lambda: [future.cancel() for future, _ in pending])
