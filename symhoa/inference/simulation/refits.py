@@ -19,8 +19,8 @@ from symhoa.solve.newton import maximise
 from symhoa.solve.solution import Solution
 from symhoa.solve.starts import first_guess
 
-#: Twice the error in ℓ at which a climb stops. It is far below what simulation can resolve.
-_TOLERANCE = 1e-9
+#: A climb stops at this decrement. The step that it still predicts leaves an error of 1e-7 in ℓ.
+_TOLERANCE = 3e-5
 #: A climb from the true parameters that takes more passes is going nowhere.
 _PASSES = 100
 #: On a log or logit scale, a coordinate with less information than this is at or near an edge.
@@ -29,6 +29,8 @@ _LITTLE_INFORMATION = 0.01
 _WELL_INSIDE = 1.0
 #: With this share of rows curving upwards, a likelihood often has a second maximum.
 _RUGGED_SHARE = 0.2
+#: Second starts are tried in so many such data sets, and in the rest only if one of them gains.
+_PILOTS = 100
 #: A constrained maximum may be above the free one by this much through the solver's error alone.
 _SLACK = 1e-4
 
@@ -79,10 +81,10 @@ class Heights:
         near = np.clip(u, self.guess - _WELL_INSIDE, self.guess + _WELL_INSIDE)
         return np.where(self.likelihood.coordinates.linked, near, u)
 
-    def climb(self, start: Callable[[], Array], wanted: Array) -> None:
-        """Climb in the ``wanted`` data sets, and keep what is higher. Starts are made if needed."""
+    def climb(self, start: Callable[[], Array], wanted: Array) -> bool:
+        """Climb in the ``wanted`` data sets, keep what is higher, and say whether any gained."""
         if not len(sets := self.sets[wanted]):
-            return
+            return False
         constrained = {}
         if self.constraint is not None and self.restriction is not None:
             target, scale = self.restriction.target, self.restriction.scale
@@ -99,10 +101,20 @@ class Heights:
             tolerance=_TOLERANCE,
             **constrained,
         )
-        higher = at.attained & ~(at.value <= self.value[sets])
+        value = at.value + np.where(at.converged, at.decrement / 2, 0)
+        u = at.u + np.where(at.converged[:, None], at.step, 0)
+        gained = at.attained & (value > self.value[sets] + _SLACK)
+        higher = at.attained & ~(value <= self.value[sets])
         sets = sets[higher]
-        self.u[sets], self.value[sets] = at.u[higher], at.value[higher]
+        self.u[sets], self.value[sets] = u[higher], value[higher]
         self.converged[sets] = at.converged[higher]
+        return bool(gained.any())
+
+    def climb_if_worthwhile(self, start: Callable[[], Array], wanted: Array) -> None:
+        """Climb in a few of the ``wanted`` data sets, and in the rest if that gains anything."""
+        pilots = wanted & (wanted.cumsum() <= _PILOTS)
+        if self.climb(start, pilots):
+            self.climb(start, wanted & ~pilots)
 
     def climb_from(self, truth: Truth) -> None:
         """Climb from the true parameters, and where that fails from the data's own guess."""
@@ -136,8 +148,10 @@ def refit_both(likelihood: Likelihood, restriction: Restriction) -> tuple[Array,
     free.climb_from(truth._replace(u=in_coordinates(truth.u, own, full)))
     # Where there may be several maxima, each fit is a second start for the other.
     rugged = _rugged(likelihood, free.u)
-    null.climb(lambda: free.seen_from(null), rugged | np.isnan(null.value))
-    free.climb(lambda: null.seen_from(free), rugged | ~(null.value < free.value + _SLACK))
+    null.climb(lambda: free.seen_from(null), np.isnan(null.value))
+    null.climb_if_worthwhile(lambda: free.seen_from(null), rugged)
+    free.climb_if_worthwhile(lambda: null.seen_from(free), rugged)
+    free.climb(lambda: null.seen_from(free), ~(null.value < free.value + _SLACK))
     free.climb(lambda: in_coordinates(null.u, own, full), ~(null.value < free.value + _SLACK))
     gain = free.value - null.value
     return np.where(gain > -_SLACK, 2 * np.maximum(gain, 0), np.nan), free.u
