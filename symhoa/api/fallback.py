@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from symhoa.api import wording
+from symhoa.api.bootstrap import bootstrap_limits, bootstrap_test, merged
 from symhoa.api.fitted import Fitted
 from symhoa.api.problem import Problem
 from symhoa.api.questions import SIMULATING, statistic_of
@@ -47,11 +48,7 @@ class Answers(Generic[T]):
     def monte_carlo(self) -> MonteCarlo | None:
         """One record for all the rows."""
         records = [self.simulated.get(row) for row in range(len(self.methods))]
-        if not any(records):
-            return None
-        from symhoa.api.bootstrap import merged
-
-        return merged(records)
+        return merged(records) if any(records) else None
 
 
 def completed_limits(
@@ -74,8 +71,6 @@ def completed_limits(
         answers.notes += wording.why_bootstrap(found.limit_status[wanted], fitted.diagnosis)
 
     def simulate(whole: Fitted, interest: Function, row: int) -> None:
-        from symhoa.api.bootstrap import bootstrap_limits
-
         sides = wanted[row]
         new = bootstrap_limits(whole, interest, level, alternative, sides, simulation)
         replace_limits(answers, row, sides, new.limits, new.status, whole)
@@ -105,8 +100,6 @@ def completed_tests(
         answers.notes += wording.why_bootstrap(found.status[wanted], fitted.diagnosis)
 
     def simulate(whole: Fitted, interest: Function, row: int) -> None:
-        from symhoa.api.bootstrap import bootstrap_test
-
         new = bootstrap_test(whole, interest, values[row], alternative, simulation)
         found.pvalue[row], found.statistic[row] = new.pvalue, new.statistic
         methods[row], found.status[row] = "bootstrap", new.status

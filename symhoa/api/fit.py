@@ -604,7 +604,8 @@ class Fit(BaseFit):
         -------
         dict
             Each response, with shape (replicates, rows used). Rows are repeated by their weights.
-            Censored data also give the flags, as "censored".
+            Censored data also give the flags as "censored", and any upper bounds as "upper", for
+            the arguments of `fit_many` that have those names.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import numpy as np
 from symhoa.api import wording
 from symhoa.api.announce import announced
 from symhoa.api.batch import Batch
+from symhoa.api.bootstrap import bootstrap_joint
 from symhoa.api.fitted import Fitted, bounded
 from symhoa.api.options import as_list, one_of
 from symhoa.api.problem import Problem
@@ -92,8 +93,6 @@ def single_joint_test(
     trouble += _trouble(fitted.problem, outcome)
     trouble += [wording.ROUGH_INTEGRAL] * (status == statuses.UNRELIABLE)
     if method == "bootstrap" or (method == "auto" and lost):
-        from symhoa.api.bootstrap import bootstrap_joint
-
         try:
             whole = fitted.unweighted
             found = bootstrap_joint(whole, stated.hypothesis(whole.problem), simulation)

@@ -1,6 +1,7 @@
 """The dose, temperature or time at which an equation holds, as an interest of its own."""
 
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -51,7 +52,8 @@ def solve(
     side, target = _as_function_and_target(text)
 
     def build(x: Array, problem: Problem = problem) -> Function:
-        return Vocabulary(problem, at | {variable: x}, strict=False).interest(side)
+        finite = np.clip(x, -sys.float_info.max, sys.float_info.max)
+        return Vocabulary(problem, at | {variable: finite}, strict=False).interest(side)
 
     span, ends = _range_of(problem, variable, side)
     probe = build(np.array(span))
