@@ -19,6 +19,7 @@ from symhoa.data.samples import Array
 from symhoa.inference.limit_ends import End, Reached
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
+from symhoa.solve.profile import Points
 
 #: Five or six passes are usual. More than this many means that the system is not well behaved.
 _PASSES = 14
@@ -59,6 +60,7 @@ def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached
     origin, active, zeros = profile.origin.at, np.arange(len(cases)), np.zeros(len(cases))
     last = _Last(origin.u[cases], zeros, zeros, zeros, zeros + np.inf)
     move = origin.tangent[cases] * (side * z * scalar.error[cases])[:, None]
+    unchecked = []
     for _ in range(_PASSES):
         points = profile.visit(cases, last.u + move)
         at, x = points.at, points.x[:, 0]
@@ -92,11 +94,13 @@ def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached
             continue
         result.x[active[done]], result.end[active[done]] = (x + shift)[done], End.FOUND
         result.pivots.put(active[done], pivots.at(done))
-        # Where the likelihood may have other branches, no higher one must pass through the limit.
         if (doubtful := done & profile.may_branch(cases)).any():
-            result.end[active[doubtful][profile.improve(points[doubtful])]] = End.FAILED
+            unchecked.append((active[doubtful], points[doubtful]))
         if not left.any():
             break
         active, cases, side, move = active[left], cases[left], side[left], move[left]
         last = _Last(*(array[left] for array in last))
+    if unchecked:  # where the profile may have other branches, none must be higher at the limit
+        numbers, parts = zip(*unchecked)
+        result.end[np.concatenate(numbers)[profile.improve(Points.joined(parts))]] = End.FAILED
     return result

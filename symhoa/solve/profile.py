@@ -53,6 +53,11 @@ class Points:
     def __len__(self) -> int:
         return len(self.cases)
 
+    @staticmethod
+    def joined(parts: Sequence["Points"]) -> "Points":
+        cases, x = (np.concatenate([getattr(p, name) for p in parts]) for name in ("cases", "x"))
+        return Points(cases, x, Solution.joined([p.at for p in parts]))
+
 
 class Profile:
     """Values x of the constraint are on the link scale of its functions.
