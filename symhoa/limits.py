@@ -26,6 +26,7 @@ POLYGAMMA_ORDER = 100
 PARAMETERS = 30
 COLUMNS = 30
 NAMES = 500
+NAME_CHARACTERS = 64
 LAG = 1000
 DERIVATION_SECONDS = 30.0
 
@@ -39,6 +40,7 @@ TERMS = 1_000
 INTERACTION_ORDER = 8
 #: Of poly() and bs().
 DEGREE = 20
+#: The df, or the number of knots, of bs().
 SPLINE_COLUMNS = 200
 DESIGN_COLUMNS = 200_000
 #: Those that are stored, which in a sparse design are the ones that are not zero.

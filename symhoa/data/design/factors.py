@@ -106,8 +106,9 @@ def _syntax(tokens: list[Token]) -> ast.expr:
         tree = ast.parse(" ".join("**" if word == "^" else word for word in words), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _refusal(" ".join(token.text for token in tokens)) from None
-    level: list[ast.AST] = [tree]
-    for _ in range(limits.FORMULA_DEPTH):
+    level: list[ast.AST] = [tree.body]
+    # Below the deepest operation are a name, and the marker that Python puts under a name.
+    for _ in range(limits.FORMULA_DEPTH + 2):
         for node in level:
             if isinstance(node, ast.Name):
                 node.id = names[node.id]

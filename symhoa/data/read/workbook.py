@@ -94,7 +94,7 @@ def _load(
 ) -> tuple[str, list[Row], list[Merge], list[str]]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise DataError(f"The workbook {name} is too large to read. Save the sheet as CSV.")
+            raise _too_large(name, f"{limits.WORKBOOK_BYTES:,} bytes, once unpacked")
     with _open(raw, results=True) as book:
         titles = [page.title for page in book.worksheets]
         shown = [page.title for page in book.worksheets if page.sheet_state == "visible"]
@@ -139,9 +139,9 @@ def _cells(page: Any, name: str) -> Iterator[tuple[int, Any]]:
     page.reset_dimensions()  # Some programs record too small a range, which would hide rows.
     count = 0
     for line, cells in enumerate(page.iter_rows(), 1):
-        count += len(cells) + 1
+        count += len(cells) or 1  # An empty row takes time too.
         if count > limits.SHEET_CELLS:
-            raise DataError(f"The workbook {name} is too large to read. Save the sheet as CSV.")
+            raise _too_large(name, f"{limits.SHEET_CELLS:,} cells in a sheet")
         yield line, cells
 
 
@@ -164,3 +164,7 @@ def _rows(raw: bytes, page: Any, decimal: str | None, name: str) -> list[Row]:
                         formula = getattr(formula, "text", None) or "=TABLE()"
                     rows[line][index] = as_text(formula)
     return [Row(line, cells) for line, cells in rows.items() if not is_blank(cells)]
+
+
+def _too_large(name: str, limit: str) -> DataError:
+    return DataError(f"The workbook {name} is over the limit of {limit}. Save the sheet as CSV.")
