@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symhoa.api.clusters.studies import known_error
 from symhoa.api.problem import Problem
 from symhoa.compiler.spec.record import Spec, split_call
 from symhoa.compiler.spec.tokens import NAME
@@ -25,7 +26,7 @@ def backdrop(
 
     ``picture`` names the kind of plot. ``low``, ``high``, ``weights``, ``entry`` and ``exit`` are
     those of `Rows`. ``covariates`` has each row's value of the names
-    in ``at``, and ``factors`` names those that have levels.
+    in ``at``, and ``factors`` names those that have levels. Studies have their ``errors`` too.
     """
     spec = problem.model.spec
     if len(spec.response) > 1:
@@ -47,6 +48,8 @@ def backdrop(
         counts = problem.sample.row[trials][0]
         rows |= {end: rows[end] / np.where(counts, counts, np.nan) for end in ("low", "high")}
         label = f"proportion, {label}" if (counts > 1).any() else label
+    if error := known_error(problem.model):
+        rows["errors"] = problem.sample.row[error][0]
     return {
         "picture": picture,
         "model": problem.given.spec.name,

@@ -268,7 +268,7 @@ def _studies(
     mean = fit.interval(_centre(problem), at=at, **limits)
     new = fit.predict(at, **{name: value for name, value in limits.items() if name != "method"})
     y, se = row[problem.model.responses[0]][0], row[str(known_error(problem.model))][0]
-    # The error of a study's predicted effect is se τ / √(se² + τ²), which is 0 only if τ is.
+    # A predicted effect has the variance se² τ²/(se² + τ²), which gives the weight 1/(se² + τ²).
     precision = (fit.random_effects().standard_error / se) ** 2
     weights = precision if precision.any() else se**-2.0
     z = -special.ndtri((1 - mean.level) / 2)

@@ -42,7 +42,11 @@ def gears() -> Any:
             "upper",
         ),
         (f"solve {CALCIUM} 'mu = 3' time", lambda: calcium().solve("mu = 3", "time"), "lower"),
-        (f"predict {CALCIUM} --at time=2,5", lambda: calcium().predict({"time": [2, 5]}), "upper"),
+        (
+            f"predict {CALCIUM} --at time=2,5 --replicates 200",
+            lambda: calcium().predict({"time": [2, 5]}, replicates=200),
+            "upper",
+        ),
         (
             "random-effects normal gear.csv -f 'diameter ~ 1 + (1 | batch)'",
             lambda: gears().random_effects(),

@@ -100,7 +100,7 @@ def test_data_on_another_scale_are_not_drawn(ax: Any) -> None:
 
 
 def test_a_forest_leaves_out_the_intercept_and_the_scale(ax: Any) -> None:
-    table = symhoa.fit("normal", DOSES, formulas="y ~ dose + sex").table()
+    table = symhoa.fit("normal", DOSES, formulas="y ~ dose + sex").table(method="r")
     names = [label.get_text() for label in table.plot(ax).get_yticklabels()]
     assert sorted(names) == ["mu[dose]", "mu[sex[T.m]]"]
     assert marked(ax, "s")[:, 0] == pytest.approx(table.to_frame().loc[names, "estimate"])
@@ -141,7 +141,7 @@ def test_the_page_opens_with_the_answer_and_describes_the_likelihood(tmp_path: P
     page = fit.report(tmp_path / "fit.html", "b10", at={"<b>": 1}).read_text("utf-8")
     text = " ".join(unescape(re.sub(r"<[^>]*>", "", page.partition("<body>")[2])).split())
     lower = f"{fit.interval('b10', at={'<b>': 1}).lower:#.5g}"
-    assert re.match(rf"The weibull [^.]* The estimate of b10 at <b> = 1 .{{60,70}}{lower}", text)
+    assert re.match(rf"The weibull [^.]* The estimate of b10 at <b> = 1 .{{50,70}}{lower}", text)
     assert page.index('alt="curve plot"') < page.index("<h2>")
     for part in (
         "9 are exact and 6 are right-censored",

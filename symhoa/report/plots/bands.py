@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 #: A covariate is at a setting if it agrees to the digits that single precision keeps.
 _SAME = 1e-6
 #: A band may stretch an axis by this many times the range of the estimate and the data.
-_STRETCH = 1.0
+_STRETCH = 0.7
 _MARGIN = 0.04
 
 

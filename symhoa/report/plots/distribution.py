@@ -34,7 +34,8 @@ def survival(ax: Axes, picture: Picture) -> Axes:
     def height(p: np.ndarray) -> np.ndarray:
         return 1 - p if falling else p
 
-    draw_bands(ax, picture, (0, 1), steps=picture.backdrop["discrete"])
+    every_count = picture.backdrop["discrete"] and (np.diff(picture.bands[0].x) == 1).all()
+    draw_bands(ax, picture, (0, 1), steps=every_count)
     for band, colour, rows, steps in _seen(picture, lambda band: (band.x, height(band.estimate))):
         x, p = steps.outline()
         if np.isfinite(steps.left[0]):

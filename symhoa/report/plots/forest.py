@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ def forest(ax: Axes | None, lines: Sequence[Line], title: str, x_label: str) -> 
     ax.set(xlim=ends, ylim=(len(lines) - 0.4, -0.6))
     ax.locator_params(axis="x", nbins=6)
     figures = ax.secondary_yaxis("right")
-    figures.set_ticks(range(len(lines)), list(map(_figures, lines)), fontsize="small")
+    figures.set_ticks(range(len(lines)), list(_figures(lines)), fontsize="small")
     for side, spine in ((ax, "left"), (figures, "right")):
         side.tick_params(axis="y", length=0)
         side.spines[spine].set_visible(False)
@@ -74,10 +74,16 @@ def _draw(ax: Axes, y: int, line: Line, ends: tuple[float, float]) -> None:
             ax.plot(end, y, "x" if np.isnan(limit) else arrow, color=colour, ms=5, clip_on=False)
 
 
-def _figures(line: Line) -> str:
-    """A line's numbers, to three digits of its width or to what a simulation allows."""
-    sizes = [line.upper - line.lower, abs(line.estimate), abs(line.lower), abs(line.upper)]
-    unit = next((size / 100 for size in sizes if 0 < size < np.inf), 0.01)
-    lower, upper = (numbers.simulated(x, np.fmax(unit, e)) for x, e in zip(line[2:4], line.noise))
-    estimate = "" if line.shape == "bar" else f"{numbers.simulated(line.estimate, unit)} "
-    return f"{estimate}({lower}, {upper})".replace("-", "−").replace("e−", "e-")
+def _figures(lines: Sequence[Line]) -> Iterator[str]:
+    """Each line's numbers. Lines of like width share their decimals, unless a simulation forbids."""
+    sizes = [
+        next((size for size in (high - low, abs(centre)) if 0 < size < np.inf), 1.0)
+        for _, centre, low, high, *_ in lines
+    ]
+    for line, size in zip(lines, sizes):
+        unit = np.clip(np.median(sizes) / 100, size / 1000, size / 10)
+        lower, upper = (
+            numbers.simulated(x, np.fmax(unit, e)) for x, e in zip(line[2:4], line.noise)
+        )
+        estimate = "" if line.shape == "bar" else f"{numbers.simulated(line.estimate, unit)} "
+        yield f"{estimate}({lower}, {upper})".replace("-", "−").replace("e−", "e-")

@@ -112,5 +112,8 @@ def _draw_rows(ax: Axes, picture: Picture, x: np.ndarray) -> None:
             mark(ax, kind, at, rows.take(chosen).places(), colour, across=False)
             if kind == "interval-censored" and len(at):
                 ax.vlines(at, rows.low[chosen], rows.high[chosen], color=colour or SILVER, lw=0.8)
+    if "errors" in picture.backdrop:
+        y, error = picture.backdrop["low"], picture.backdrop["errors"]
+        ax.vlines(x, y - error, y + error, color=SILVER, lw=1, label="± its standard error")
     if others.any():
         ax.plot([], [], "o", color=SILVER, ms=4, label="at other covariates")
