@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.clusters.studies import known_error
 from symhoa.api.problem import Problem
 from symhoa.compiler.spec.record import Spec, split_call
 from symhoa.compiler.spec.tokens import NAME
@@ -48,7 +47,7 @@ def backdrop(
         counts = problem.sample.row[trials][0]
         rows |= {end: rows[end] / np.where(counts, counts, np.nan) for end in ("low", "high")}
         label = f"proportion, {label}" if (counts > 1).any() else label
-    if error := known_error(problem.model):
+    if error := study_error(problem):
         rows["errors"] = problem.sample.row[error][0]
     return {
         "picture": picture,
@@ -66,6 +65,15 @@ def row_kinds(problem: Problem) -> np.ndarray:
     """Whether each row is "observed", or else how it is censored."""
     kinds = Rows(**_rows(problem)).kinds()
     return np.select(list(kinds.values()), list(kinds), "right-censored")
+
+
+def study_error(problem: Problem) -> str | None:
+    """In a meta-analysis, the covariate that is each study's standard error."""
+    if not problem.model.spec.covariates:  # which spares most curves the import
+        return None
+    from symhoa.api.clusters.studies import known_error
+
+    return known_error(problem.model)
 
 
 def proportion(spec: Spec) -> tuple[str, str]:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symhoa.api.backdrop import backdrop, covariates, is_location, levels, proportion
-from symhoa.api.clusters.studies import known_error
+from symhoa.api.backdrop import backdrop, covariates, is_location, levels, proportion, study_error
 from symhoa.api.options import as_mapping
 from symhoa.api.problem import Problem
 from symhoa.data.select import finite_number
@@ -70,7 +69,7 @@ def plot(
     if kind == "forest":
         return (
             _studies(fit, problem, ax, at, limits)
-            if known_error(problem.model)
+            if study_error(problem)
             else fit.table(**limits).plot(ax)
         )
     if len(problem.model.responses) > 1 or problem.model.lags:
@@ -85,7 +84,7 @@ def natural_kind(problem: Problem) -> str | None:
     spec = problem.model.spec
     if len(spec.response) > 1 or problem.model.lags:
         return None
-    if known_error(problem.model):
+    if study_error(problem):
         return "curve" if _explanatory(problem) else "forest"
     if _explanatory(problem):
         return "curve"
@@ -101,7 +100,7 @@ def natural_kind(problem: Problem) -> str | None:
 def _explanatory(problem: Problem) -> dict[str, np.ndarray]:
     """The covariates that may move the centre: not the trials, nor a study's standard error."""
     spec, designs = problem.model.spec, problem.regression.designs.values()
-    sizes = {proportion(spec)[0], known_error(problem.model)}
+    sizes = {proportion(spec)[0], study_error(problem)}
     sizes -= {name for design in designs for name in design.variables}
     return {name: column for name, column in covariates(problem).items() if name not in sizes}
 
@@ -267,7 +266,7 @@ def _studies(
     at, row = _typical(problem, _explanatory(problem)) | at, problem.sample.row
     mean = fit.interval(_centre(problem), at=at, **limits)
     new = fit.predict(at, **{name: value for name, value in limits.items() if name != "method"})
-    y, se = row[problem.model.responses[0]][0], row[str(known_error(problem.model))][0]
+    y, se = row[problem.model.responses[0]][0], row[str(study_error(problem))][0]
     # A predicted effect has the variance se² τ²/(se² + τ²), which gives the weight 1/(se² + τ²).
     precision = (fit.random_effects().standard_error / se) ** 2
     weights = precision if precision.any() else se**-2.0

@@ -107,7 +107,7 @@ def contrasts(fit: Any, **options: Any) -> Any:
 @_question(Output, places=Places, limits=SidedLimits, simulation=Simulation)
 @click.argument("interest")
 def curve(fit: Any, **options: Any) -> Any:
-    """Give a pointwise band for an interest over a covariate or an argument.
+    """Give an interest's pointwise band over a covariate.
 
     --at gives the covariates and the free names of INTEREST, such as t in survival(t). Every
     combination of their values is used, and --plot draws the one with the most values across.
@@ -122,7 +122,7 @@ def curve(fit: Any, **options: Any) -> Any:
 @click.argument("equation")
 @click.argument("variable")
 def solve(fit: Any, **options: Any) -> Any:
-    """Give an interval for the dose, temperature or time at which an equation holds."""
+    """Find the dose or time at which an equation holds."""
     return fit.solve(**options)
 
 

@@ -20,6 +20,7 @@ from symhoa.report.labels import (
 from symhoa.report.monte_carlo import describe, noise
 from symhoa.report.results import Interval, Summary, Test
 from symhoa.report.results.interval import remarks, shown_methods, shown_set
+from symhoa.report.results.scalar_test import shown_statistic
 from symhoa.report.tables import ESTIMATE, estimated
 
 A = TypeVar("A", Interval, Test)
@@ -95,7 +96,7 @@ class Analysis:
                 f"{one.interest} = {numbers.exact(one.value)}",
                 f"{RELATIONS[one.alternative]} {numbers.exact(one.value)}",
                 method_name(one.method),
-                numbers.statistic(one.statistic),
+                shown_statistic(one.statistic, one.bootstrap),
                 numbers.probability(one.pvalue, noise(one.bootstrap)) + _flag(one),
             )
             for one in tests
@@ -157,8 +158,11 @@ def _interval_table(rows: dict[str, dict[str, Interval]], columns: list[list[str
 
 
 def _remarks(intervals: Sequence[Interval]) -> Iterator[str]:
+    """The remarks on each interval, but for those already made of the same interest."""
+    said: set[tuple[str, str]] = set()
     for one in intervals:
-        if lines := remarks(one):
+        if lines := [line for line in remarks(one) if (one.interest, line) not in said]:
+            said.update((one.interest, line) for line in lines)
             yield f"{one.interest}, by {shown_methods(one)}: {' '.join(lines)}"
 
 

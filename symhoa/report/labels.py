@@ -46,4 +46,6 @@ def set_name(prior: str | None) -> str:
 
 
 def with_prior(prior: str | None) -> str:
+    if prior == "default":
+        return ", with the default prior"
     return "" if prior is None else f", with the prior {prior}"

@@ -81,7 +81,9 @@ def limits_table(
     header = (*header, "lower", "upper", *pvalues, *words)
     left = [*range(len(header) - len(words), len(header)), *([] if along else [0])]
     table = Table(header, elided(count, row, spread=along), left)
-    return [table] if bootstrap is None else [table, describe(bootstrap, {})]
+    if bootstrap is None:
+        return [table]
+    return [table, describe(bootstrap, {"the least precise limit": np.nan_to_num(errors).max()})]
 
 
 def limit_errors(result: Any) -> np.ndarray:

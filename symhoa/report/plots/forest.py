@@ -75,7 +75,7 @@ def _draw(ax: Axes, y: int, line: Line, ends: tuple[float, float]) -> None:
 
 
 def _figures(lines: Sequence[Line]) -> Iterator[str]:
-    """Each line's numbers. Lines of like width share their decimals, unless a simulation forbids."""
+    """Each line's numbers. Lines of like width share their decimals, unless they are simulated."""
     sizes = [
         next((size for size in (high - low, abs(centre)) if 0 < size < np.inf), 1.0)
         for _, centre, low, high, *_ in lines

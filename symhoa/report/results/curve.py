@@ -166,7 +166,7 @@ class Prediction(Result):
 
     def _view(self) -> View:
         kind = bound_name(self.level, self.alternative, "prediction", "interval")
-        return _by_setting(self, f"{kind} for a new {self.response}", "median", ())
+        return _by_setting(self, f"{kind} for a new value of {self.response}", "median", ())
 
     def _frame(self) -> pd.DataFrame:
         return _setting_frame(self, "median")

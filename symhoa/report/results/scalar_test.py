@@ -24,6 +24,9 @@ from symhoa.report.tables import (
 if TYPE_CHECKING:
     import pandas as pd
 
+#: However rough a simulated deviate is, it keeps one decimal.
+_ROUGHEST = 0.5
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Test(ScalarResult):
@@ -79,7 +82,8 @@ class Test(ScalarResult):
             return [
                 *[numbers.exact(own(self.value))] * np.ndim(self.value),
                 *estimated(value, error),
-                *(numbers.statistic(own(field)) for field in (self.r, self.q, self.statistic)),
+                *(numbers.statistic(own(field)) for field in (self.r, self.q)),
+                shown_statistic(own(self.statistic), self.bootstrap),
                 numbers.probability(own(self.pvalue), noise(self.bootstrap)),
             ]
 
@@ -107,3 +111,11 @@ class Test(ScalarResult):
             "interest method value alternative estimate standard_error statistic pvalue r q rstar"
         )
         return data_set_frame(self, f"{names} {CORRECTIONS}")
+
+
+def shown_statistic(statistic: float, simulation: MonteCarlo | None) -> str:
+    """A bootstrap's statistic is the normal deviate of its p-value, and shares its error."""
+    if simulation is None or not np.isfinite(statistic):
+        return numbers.statistic(statistic)
+    density = np.exp(-(statistic**2) / 2) / np.sqrt(2 * np.pi)
+    return numbers.simulated(statistic, np.fmin(simulation.error / density, _ROUGHEST))
