@@ -80,26 +80,15 @@ def check_covariance(likelihood: Gaussian, cluster: str | None) -> None:
 
 
 def _check_correlation(likelihood: Gaussian, u: Array, cluster: str | None) -> None:
-    moment, stacks = likelihood.moments.correlation, likelihood.structure.dense
-    assert moment is not None
-    if not any(len(stack.correlated) for stack in stacks):
+    stacks = [stack for stack in likelihood.structure.dense if len(stack.correlated)]
+    if not stacks:
         where = f"Each cluster of {cluster} has one row" if cluster else "There is one row"
         raise DataError(f"{where}, so no two rows are correlated. Leave out the correlation.")
-    values = []
-    for stack in (stack for stack in stacks if len(stack.correlated)):
-        row = stack.paired(likelihood.sample.row, moment.given, FIRST)
-        swapped = {name: row[f"other({name})"] for name in moment.given}
-        swapped |= {f"other({name})": row[name] for name in moment.given}
-        forth, back = (moment(u, r, len(stack.correlated), False).value[0] for r in (row, swapped))
-        if (np.abs(forth - back) > _ROUNDING).any():
-            raise DataError(
-                "The correlation changes when its two rows change places. Write it so that it is "
-                "symmetric in x and other(x), as distance(x) is."
-            )
-        values.append(forth)
     if likelihood.why_undefined(u, FIRST) is None:
         return
-    if not np.isfinite(correlations := np.concatenate(values)).all():
+    jets = (likelihood.moments.correlations(stack, u, FIRST) for stack in stacks)
+    correlations = np.concatenate([jet.value[0] for jet in jets if jet])
+    if not np.isfinite(correlations).all():
         raise DataError(
             "The correlation is undefined for some pair of rows, at every value that was tried. "
             "Check the expression at a distance of 0, and the domains of its parameters."

@@ -9,6 +9,7 @@ Subscripts are derivatives in the coordinates, P = Σ⁻¹, e = P(x − m) and t
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,14 @@ class Gaussian(Likelihood):
         return [ExpectedScore(self, u).between(u, u, sets)[1]]
 
     def starts(self, sets: Array) -> Array:
+        if self.sample.sets == len(sets) == 1:
+            return self._own_starts.copy()
         return starting_points(self, self.moments, self.pilot, sets)
+
+    @cached_property
+    def _own_starts(self) -> Array:
+        """A single fit asks for these several times."""
+        return starting_points(self, self.moments, self.pilot, FIRST)
 
     def why_undefined(self, u: Array, sets: Array) -> str | None:
         if (
@@ -196,7 +204,7 @@ class ExpectedScore(Canonical):
     φ_ab = m̂_aᵀP t_b + ½ tr(Σ̂_a P Σ_b P)
     """
 
-    form = "covariance"
+    form, note = "covariance", "The rows are dependent, so r* takes Skovgaard's form."
 
     def __init__(self, likelihood: Gaussian, u_hat: Array) -> None:
         self.moments, self.length, self.u_hat = likelihood.moments, likelihood.length, u_hat
