@@ -58,10 +58,6 @@ def unreliable(pivots: Pivots) -> Array:
     )
 
 
-def needs_regular(method: str) -> bool:
-    return method != "r"
-
-
 def of_cases(scalar: Scalar) -> Array:
     """The status of each case before anything is asked of it."""
     status = scalar.estimate.statuses()[scalar.sets]
@@ -89,6 +85,7 @@ def failure(outcome: Array) -> Array:
 
 
 def joint_pvalues(joint: Joint) -> dict[str, Array]:
+    """The p-values of a vector hypothesis, by the name of each test."""
     return {
         "likelihood ratio": special.chdtrc(joint.df, joint.w),
         "skovgaard": special.chdtrc(joint.df, joint.w_star),
@@ -97,8 +94,9 @@ def joint_pvalues(joint: Joint) -> dict[str, Array]:
 
 
 def joint_statuses(estimate: Estimate, outcome: Array, joint: Joint) -> Array:
-    status = estimate.statuses()
-    lost = (status == CONVERGED) & np.isnan(joint.directional.log_p)
+    """The status of each data set's test; ``outcome`` is that of its fit under the hypothesis."""
+    status, can_tilt = estimate.statuses(), estimate.likelihood.can_tilt
+    lost = (status == CONVERGED) & np.isnan(joint.directional.log_p if can_tilt else joint.w)
     status[lost] = failure(outcome[lost])
     status[joint.broken] = BROKEN_LINE
     status[(status == CONVERGED) & (joint.directional.error > _ROUGH_INTEGRAL)] = UNRELIABLE

@@ -7,7 +7,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError
-from symhoa.likelihood.independent import Likelihood
+from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.functions import Constraint, Function
@@ -16,6 +16,20 @@ from symhoa.solve.maximum import climb, find_maximum
 from symhoa.solve.profile import Profile
 from symhoa.solve.solution import Solution
 from symhoa.solve.step import Position, constrained_step
+
+#: The climb from the full estimate is a second opinion, so it is short. It wins only by more
+#: than the solver's error.
+_SECOND_PASSES, _HIGHER = 40, 1e-7
+#: Nesting and independence are also checked this far aside, where nothing vanishes by accident:
+#: in e-folds, in standard errors, or as a share of a coefficient.
+_ASIDE = 0.01
+#: A predictor is reproduced if to this share of its spread, where a constant one's spread is
+#: taken as the second share of its size. Both allow for rounding in an ill-conditioned design.
+_NESTED, _LEAST_SPREAD = 1e-7, 1e-4
+#: An equation is implied by others if this share of its gradient is outside their span.
+_DEPENDENT = 1e-9
+#: It must then hold to this share of a standard error, or to rounding in the coordinates.
+_CONSISTENT, _ROUNDING = 1e-5, 1e-9
 
 
 @dataclass(frozen=True)
@@ -49,10 +63,11 @@ class Null:
 
 
 def fit_null(estimate: Estimate, hypothesis: Hypothesis) -> Null:
+    """The highest maximum that can be found under the hypothesis, for each data set."""
     full, own = estimate.likelihood, hypothesis.coordinates
     likelihood, at = full, estimate.best
     if own is not None:
-        likelihood = Likelihood(full.model, full.sample, own)
+        likelihood = full.replaced(coordinates=own)
         at = _maximum_of(likelihood, estimate)
         _check_nested(full.coordinates, own, at.u[np.isfinite(at.u).all(axis=1)][:1])
     equations, constraint = hypothesis.equations, None
@@ -85,23 +100,23 @@ def _maximum_of(likelihood: Likelihood, estimate: Estimate) -> Solution:
     start = likelihood.coordinates.nearest(
         estimate.likelihood.coordinates.links(estimate.best.u).eta
     )
-    other = climb(likelihood, start, estimate.sets, 40)
-    better = other.converged & (~at.attained | (other.value > at.value + 1e-7))
+    other = climb(likelihood, start, estimate.sets, _SECOND_PASSES)
+    better = other.converged & (~at.attained | (other.value > at.value + _HIGHER))
     at[better] = other[better]
     return at
 
 
 def _check_nested(full: Coordinates, null: Coordinates, u: Array) -> None:
     """Each of the null's predictors must be one that the model's formula can give."""
-    for size in (0.0, 0.01):
+    for size in (0.0, _ASIDE):
         moved = u + size * np.where(null.linked, 1, np.abs(u)) * np.cos(np.arange(null.size))
         eta = null.links(moved).eta
         for one, wanted, given in zip(full.predictors, eta, full.links(full.nearest(eta)).eta):
             gap = np.abs(wanted - given)[np.isfinite(wanted + np.zeros_like(given))]
-            scale = np.ptp(wanted, axis=1).max(initial=0) + 1e-4 * (
+            scale = np.ptp(wanted, axis=1).max(initial=0) + _LEAST_SPREAD * (
                 np.abs(wanted).max(initial=0) + one.domain.bounded
             )
-            if not np.all(gap <= 1e-7 * scale):
+            if not np.all(gap <= _NESTED * scale):
                 raise SpecError(
                     f"The null formula for {one.name} is not nested in the fitted model: it gives "
                     "values that the model cannot. Fit a model that includes its terms, offset "
@@ -122,7 +137,7 @@ def _independent(
     # Just beside the estimate, where no gradient vanishes by accident.
     beside = at.u.copy()
     beside[:, everything.layout.border] += (
-        1e-2
+        _ASIDE
         * np.fmin(scale, 1 + np.abs(beside[:, everything.layout.border]))
         * np.cos(np.arange(len(scale)))
     )
@@ -135,7 +150,7 @@ def _independent(
         rest = row
         for _ in range(2):
             rest = rest - (basis[: len(kept)] @ rest) @ basis[: len(kept)]
-        if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(row):
+        if np.linalg.norm(rest) > _DEPENDENT * np.linalg.norm(row):
             basis[len(kept)] = rest / np.linalg.norm(rest)
             kept.append(j)
     if not kept:
@@ -151,10 +166,12 @@ def _check_consistent(
     equations: Sequence[Function], coordinates: Coordinates, at: Solution
 ) -> None:
     """The equations that were left out must hold as well, to well within a standard error."""
-    errors = np.abs(coordinates.layout.diagonal(at.information)) ** -0.5 + 1e-9 * np.abs(at.u)
+    errors = np.abs(coordinates.layout.diagonal(at.information)) ** -0.5 + _ROUNDING * np.abs(at.u)
     for equation in equations:
         value, gradient, _ = equation.jet(at.u)
-        if np.any(np.abs(value) > 1e-5 * np.vecdot(np.abs(gradient), errors[:, equation.columns])):
+        if np.any(
+            np.abs(value) > _CONSISTENT * np.vecdot(np.abs(gradient), errors[:, equation.columns])
+        ):
             raise SpecError(
                 "The constraints are inconsistent: they contradict one another. Correct or "
                 "remove one."

@@ -11,14 +11,23 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.inference.directional.integral import directional_pvalue
-from symhoa.inference.directional.joint import Joint, departing, scattered, skovgaard
+from symhoa.inference.directional.joint import Joint, departing, scattered
 from symhoa.inference.directional.line import Nodes
+from symhoa.inference.directional.w_star import w_star
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.numerics.arrays import solved
 from symhoa.solve.newton import maximise
 
 #: A function of matrices: its value, its gradient G, and the A and B of its `_Entries.form`.
 _Objective = Callable[[Array, Array], tuple[Array, Array, Array, Array]]
+
+#: With more free entries than this, Newton's method costs too much to run from a second start.
+_MOST_FOR_TWO_STARTS = 300
+#: A start made by zeroing entries is shifted until its least eigenvalue is this.
+_LEAST_EIGENVALUE = 0.05
+#: Fisher scoring converges only linearly. It stops at this gain or after so many steps, and
+#: Newton's method finishes.
+_SCORING_GAIN, _SCORING_STEPS = 1e-9, 60
 
 
 @dataclass(frozen=True)
@@ -120,9 +129,9 @@ def fit_structure(correlation: Array, structure: Structure) -> Array:
     starts = (
         [_scored(correlation, _Entries(zeros), in_covariance)] if len(free.a) > structure.df else []
     )
-    if len(free.a) < 300 or not starts:
+    if len(free.a) < _MOST_FOR_TWO_STARTS or not starts:
         masked = np.where(zeros, 0.0, correlation)
-        ridge = np.maximum(0.05 - np.linalg.eigvalsh(masked)[:, :1, None], 0)
+        ridge = np.maximum(_LEAST_EIGENVALUE - np.linalg.eigvalsh(masked)[:, :1, None], 0)
         starts += [identity] if starts else [identity, masked + ridge * identity]
     fits, values = map(np.array, zip(*(free.maximise(in_covariance, start) for start in starts)))
     return fits[values.argmax(axis=0), np.arange(len(correlation))]
@@ -136,7 +145,7 @@ def _scored(correlation: Array, zeros: _Entries, objective: _Objective) -> Array
     (a, b), every = (zeros.a, zeros.b), np.arange(len(correlation))
     matrix = np.zeros_like(correlation) + np.eye(correlation.shape[-1])
     value, length = objective(matrix, every)[0], np.ones((len(every), 1, 1))
-    for _ in range(60):
+    for _ in range(_SCORING_STEPS):
         multipliers = np.zeros_like(matrix)
         solution = solved(zeros.form(matrix, matrix), -2 * correlation[:, a, b, None])
         multipliers[:, a, b] = multipliers[:, b, a] = solution[..., 0]
@@ -144,7 +153,7 @@ def _scored(correlation: Array, zeros: _Entries, objective: _Objective) -> Array
         step[:, a, b] = step[:, b, a] = 0
         trial = matrix + length * step
         gain = objective(trial, every)[0] - value
-        if np.all(np.abs(gain) < 1e-9):
+        if np.all(np.abs(gain) < _SCORING_GAIN):
             break
         kept = gain > 0
         matrix[kept], value[kept] = trial[kept], (value + gain)[kept]
@@ -156,6 +165,17 @@ def _relative_eigenvalues(matrix: Array, base: Array) -> Array:
     """The eigenvalues of base⁻¹ matrix, for a positive definite base."""
     root = np.linalg.inv(np.linalg.cholesky(base))
     return np.linalg.eigvalsh(root @ matrix @ root.mT)
+
+
+def _log_h(tau: Array, ratios: Array, bends: Array, m: int) -> Array:
+    """log h(t) = ½ (m - q - 1) log det Σ(t) + ½ log det j_λλ(t), up to a constant, at t = 1 + τ.
+
+    m is the degrees of freedom, and q the number of variables. ``ratios`` are the eigenvalues of
+    Σ₀⁻¹ S, and 1 + t ``bends`` those of j_λλ(0)⁻¹ j_λλ(t).
+    """
+    logdet_sigma = np.log(ratios + tau * (ratios - 1)).sum(axis=-1)
+    logdet_nuisance = np.log(1 + bends + tau * bends).sum(axis=-1)
+    return (m - ratios.shape[-1] - 1) / 2 * logdet_sigma + logdet_nuisance / 2
 
 
 def structure_test(correlation: Array, fitted: Array, structure: Structure) -> Joint:
@@ -174,9 +194,7 @@ def structure_test(correlation: Array, fitted: Array, structure: Structure) -> J
         bends = _relative_eigenvalues(change, free.form(inverse, inverse))
 
     def integrand(index: Array, tau: Array, state: Array) -> Nodes:
-        spread = np.log(ratios[index] + tau[:, None] * (ratios[index] - 1)).sum(axis=-1)
-        curvature = np.log(1 + bends[index] + tau[:, None] * bends[index]).sum(axis=-1)
-        return Nodes((m - q - 1) / 2 * spread + curvature / 2, state, state, 0 * tau)
+        return Nodes(_log_h(tau[:, None], ratios[index], bends[index], m), state, state, 0 * tau)
 
     end = np.minimum(
         ratios[:, 0] / (1 - ratios[:, 0]), (1 + bends[:, 0]) / np.abs(np.minimum(bends[:, 0], 0))
@@ -187,9 +205,10 @@ def structure_test(correlation: Array, fitted: Array, structure: Structure) -> J
     quadratic, cross = (m / 2 * ((ratios - 1) ** 2 / scale).sum(axis=-1) for scale in (1, ratios))
     determinants = np.log1p(bends).sum(axis=-1) - (q + 1) * np.log(ratios).sum(axis=-1)
     found = found._replace(t_max=1 + end)
-    return scattered(d, w, lines, skovgaard(w[lines], d, quadratic, cross, determinants), found)
+    return scattered(d, w, lines, w_star(w[lines], d, quadratic, cross, determinants), found)
 
 
 def correlations(covariance: Array) -> Array:
+    """Covariance matrices scaled to a unit diagonal."""
     scale = covariance.diagonal(0, -2, -1)[..., None] ** -0.5
     return covariance * scale * scale.mT

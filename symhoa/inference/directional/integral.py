@@ -14,12 +14,20 @@ from numpy.polynomial import chebyshev, legendre
 from symhoa.data.samples import Array
 from symhoa.inference.directional.line import Extent, Integrand, Nodes, find_extent
 
-_DEGREE = 16
+#: The degree of each panel's interpolant, and the number of nodes on which that is integrated.
+_DEGREE, _FINE_NODES = 16, 128
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _HALVES = np.r_[_NODES - 1, _NODES + 1] / 2
-_TOLERANCE = 1e-6
-_DEPTH = 14
-_MOST_PANELS = 16
+#: A panel is halved until its error is this share of the integral, but only so often, and not
+#: if its line has more than so many to halve: that is rounding error, and is reported as error.
+_TOLERANCE, _DEPTH, _MOST_PANELS = 1e-6, 14, 16
+#: Failed nodes are tried again from this many halvings' better guesses, and then filled in by a
+#: curve of this degree, which is low enough not to swing.
+_RETRIES, _FILLING_DEGREE = 2, 5
+#: A peak is not resolved if it spans fewer fine nodes than this, however good the interpolant.
+_LEAST_SPREAD = 4
+#: The largest log of an error that does not overflow, and the least relative error.
+_LOG_HUGE, _ROUNDING = 700, 1e-15
 #: Beyond this x, under 1e-4 of the line is left.
 _SLIVER = np.log(1e4)
 
@@ -52,6 +60,8 @@ class _Panels(NamedTuple):
 
 
 class _Rule(NamedTuple):
+    """A Gauss rule, and the matrices that take a panel's values to its interpolant's."""
+
     points: Array
     log_weights: Array
     to_coefficients: Array
@@ -61,7 +71,7 @@ class _Rule(NamedTuple):
 
 @cache
 def _rule() -> _Rule:
-    points, weights = legendre.leggauss(128)
+    points, weights = legendre.leggauss(_FINE_NODES)
     inverse = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
     to_points, to_halves = (chebyshev.chebvander(x, _DEGREE) @ inverse for x in (points, _HALVES))
     return _Rule(points, np.log(weights), inverse, to_points, to_halves)
@@ -99,7 +109,7 @@ def directional_pvalue(
         )
         values, states = nodes.log_h.reshape(tau.shape), nodes.state.reshape(states.shape)
         values[np.isinf(values)] = np.nan
-        if depth > 1:
+        if depth >= _RETRIES:
             _fill_gaps(values)
         fine, log_mass, log_error = _integrate(panels, values, d)
         # Just short of a fold the solver gives out. Such a sliver counts as error, not as mass.
@@ -140,8 +150,7 @@ def _integrate(panels: _Panels, values: Array, d: int) -> tuple[Array, Array, Ar
     largest = terms.max(axis=-1)
     spread = np.exp(terms - largest[:, None]).sum(axis=-1)
     error = np.abs(values @ rule.to_coefficients[-2:].T).sum(axis=-1)
-    # A peak that a few fine nodes hold is not resolved, however good the interpolant.
-    error = np.expm1(np.minimum(error, 700)) + (spread < 4) + 1e-15
+    error = np.expm1(np.minimum(error, _LOG_HUGE)) + (spread < _LEAST_SPREAD) + _ROUNDING
     log_mass = largest + np.log(spread)
     return np.stack([1 + tau, log_density]), log_mass, log_mass + np.log(error)
 
@@ -150,7 +159,7 @@ def _fill_gaps(values: Array) -> None:
     """Where rounding has defeated the solver at a few nodes, fit a curve through the others."""
     gaps = np.isnan(values)
     for k in np.flatnonzero(gaps.any(axis=1) & (gaps.sum(axis=1) < _DEGREE // 2)):
-        curve = chebyshev.chebfit(_NODES[~gaps[k]], values[k, ~gaps[k]], 5)
+        curve = chebyshev.chebfit(_NODES[~gaps[k]], values[k, ~gaps[k]], _FILLING_DEGREE)
         values[k, gaps[k]] = chebyshev.chebval(_NODES[gaps[k]], curve)
 
 
@@ -168,6 +177,7 @@ def _first_guesses(panels: _Panels, extent: Extent, origin: Array, linked: Array
 
 
 def _halved(panels: _Panels, states: Array, values: Array) -> tuple[_Panels, Array]:
+    """The two halves of each panel, and guesses at θ(t) on their nodes."""
     middle = (panels.low + panels.high) / 2
     low, high = np.c_[panels.low, middle].ravel(), np.c_[middle, panels.high].ravel()
     guesses = _rule().to_halves @ states
