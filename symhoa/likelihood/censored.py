@@ -1,16 +1,18 @@
 """Independent rows, of which some are censored or all are truncated."""
 
+from functools import cached_property
+
 import numpy as np
 
-from symhoa.data.samples import Array, Limits, Sample, pick
+from symhoa.data.samples import Array, Limits, Sample, Sets, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.censoring_design import censored_like
-from symhoa.likelihood.cumulative import NODES_PER_PANEL, NODES_PER_TAIL
+from symhoa.likelihood.cumulative import NODES_PER_PANEL, NODES_PER_TAIL, can_share
 from symhoa.likelihood.jets import exponential
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.likelihood.probability import log_probability
+from symhoa.likelihood.probability import SharedIntervals, log_probability
 from symhoa.likelihood.rows import RowSum
 from symhoa.parameters.coordinates import Coordinates
 
@@ -35,21 +37,30 @@ class Censored(RowSum):
                 self.length += tails * NODES_PER_TAIL
 
     def rows(self, eta: Eta, sets: Array, order: int) -> Array:
-        sample = self.sample.take(sets)
-        jet = self._untruncated(eta, sample, order)
-        if sample.truncation is not None:
-            jet -= self._log_retained(eta, sample, order)
+        jet = self._untruncated(eta, sets, order)
+        if self.sample.truncation is not None:
+            jet -= self._log_retained(eta, self.sample.take(sets), order)
         return jet
 
-    def _untruncated(self, eta: Eta, sample: Sample, order: int) -> Array:
+    def _untruncated(self, eta: Eta, sets: Sets, order: int) -> Array:
+        sample = self.sample.take(sets)
         jet = self.kernel.log_density(eta, sample.row, order)
-        if sample.censoring is not None and sample.censored is not None:
+        if sample.censoring is None or sample.censored is None or not sample.censored.any():
+            return jet
+        if can_share(self.model, eta):
+            np.copyto(jet, self._shared(eta, sets, order), where=sample.censored)
+        else:
             mask = np.broadcast_to(sample.censored, jet.shape[1:])
-            if mask.any():
-                jet[:, mask] = log_probability(
-                    self.model, eta, sample.row, sample.censoring, mask, order
-                )
+            jet[:, mask] = log_probability(
+                self.model, eta, sample.row, sample.censoring, mask, order
+            )
         return jet
+
+    @cached_property
+    def _shared(self) -> SharedIntervals:
+        sample = self.sample
+        assert sample.censoring is not None and sample.censored is not None
+        return SharedIntervals(self.model, sample.row, sample.censoring, sample.censored)
 
     def _log_retained(self, eta: Eta, sample: Sample, order: int) -> Array:
         """The jet of the log-probability of lying within the truncation limits."""
@@ -80,6 +91,8 @@ class Censored(RowSum):
         return skovgaard or self.model.discrete
 
     def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
+        if self.model.has_atom and not skovgaard:
+            return self._empirical_form(u_hat, "the response has a point mass")
         if self.sample.censoring is None:
             if skovgaard:
                 return self._covariance_form(u_hat, _TRUNCATED_NOTE)
@@ -128,7 +141,7 @@ class Censored(RowSum):
         slopes = self._slopes(1)
         mask = np.broadcast_to(np.asarray(sample.censored), (sample.sets, sample.rows))
         stopped = np.broadcast_to(sample.stopped_at_failures(response), sample.sets)[:, None]
-        at_estimate = self._untruncated(eta, sample, 0)[0]
+        at_estimate = self._untruncated(eta, slice(None), 0)[0]
         own = self._directions(moved, sample.row)
         ends, weights = [], [np.where(mask, 0.0, own)]
         for side, (sign, end) in enumerate(zip((1, -1), sample.censoring)):
@@ -146,7 +159,7 @@ class Censored(RowSum):
 
         def components(eta: Eta, sets: Array, order: int) -> Array:
             part = sample.take(sets)
-            interval = self._untruncated(eta, part, order)
+            interval = self._untruncated(eta, sets, order)
             jets = [np.where(pick(mask, sets), 0.0, slopes(eta, sets, order)[:, 0])]
             for crossed, end in ends:
                 jet = interval - log_density(eta, part.row | {response: pick(end, sets)}, order)

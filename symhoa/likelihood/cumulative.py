@@ -6,12 +6,14 @@ points are short, so a few Gauss-Legendre nodes do for each, and their masses ar
 
 import numpy as np
 
-from symhoa.data.samples import Array
+from symhoa.data.samples import Array, Sets, pick
 from symhoa.likelihood.jets import exponential, log_complement, log_sum, logarithm
+from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.quadrature import (
     Density,
     half_line,
     half_line_grid,
+    log_total,
     mass_jet,
     tail_jet,
     tail_scale,
@@ -19,6 +21,7 @@ from symhoa.numerics.quadrature import (
 
 #: Nodes and weights for a panel, and a coarser rule with which to check them.
 _RULE, _CHECK = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.leggauss(6)
+_OFFSETS = 1 + np.r_[_RULE[0], _CHECK[0]]
 #: Distances into a tail, in units of the spread, and their weights; every other one is the check.
 _FINE = 16
 _DISTANCES, _LOG_SLOPES = half_line(1.0, np.inf, half_line_grid(_FINE))
@@ -32,38 +35,86 @@ _SMALLEST = 1e-200
 _PARTS, _MOST_CUTS = 4, 8
 #: If all the parts are still rough after so many cuts, the density is noisy, and cutting is futile.
 _NOISY_CUTS = 3
-#: A density whose total is further than this from 1 has the rest of its mass at infinity.
-_MISSING_MASS = 1e-8
+#: The shortfalls in total mass that quadrature can tell from its own error: for a smooth density,
+#: and for one with a kink or an edge.
+_MISSING_MASS, _ROUGHLY_MISSING = 1e-8, 1e-4
+#: About how many times a distribution's width the range of a sample from it is.
+_RANGE_IN_WIDTHS = 4
 
 
-def shared_tails(density: Density, x: Array, spread: Array, order: int) -> tuple[Array, Array]:
-    """The jets of log F and log(1 - F), each of shape (jet, distributions, points).
+def can_share(model: Compiled, eta: Eta) -> bool:
+    """Whether the tails need quadrature, and the rows of a data set have one distribution."""
+    by_quadrature = not (model.discrete or model.kernel.log_cdf or model.has_atom)
+    alike = not (model.spec.covariates or model.lags) and all(e.shape[-1] == 1 for e in eta)
+    return by_quadrature and alike
 
-    ``density`` is flattened, and ``x`` has any finite points of each on the linked scale.
-    ``spread`` is a guess at the width of each, which affects only the speed.
+
+def least_missing_mass(model: Compiled) -> float:
+    """A density whose total is short of 1 by this much has the rest of its mass at infinity."""
+    return _MISSING_MASS if model.kernel.SMOOTH and not model.kernel.EDGED else _ROUGHLY_MISSING
+
+
+class SharedTails:
+    """The tails at some ``ends`` in each data set, where `can_share`. They are sorted only once.
+
+    ``ends`` has shape (data sets, any), and may be infinite or beyond the domain.
     """
-    k, (points, place) = len(density.eta), _distinct(x)
-    tails, accurate = _in_one_pass(density, points, spread, order)
-    if not accurate.all():
-        rest = np.flatnonzero(~accurate)
-        tails[:, :, rest] = _adaptively(density.take(rest), points[rest], order)
-    below, above = tails[:, 0], tails[:, 1]
-    # The smaller tail is the accurate one, but no integral finds mass that lies at infinity.
-    proper = ~(np.abs(np.logaddexp(below[0], above[0])) > _MISSING_MASS)
-    upper = proper & (above[0] < np.log(0.5))
-    nearer = np.where(upper, above, below)
-    farther = log_complement(nearer, k)
-    index = slice(None), np.arange(len(x))[:, None], place
-    return np.where(upper, farther, nearer)[index], np.where(upper, nearer, farther)[index]
+
+    def __init__(self, model: Compiled, row: Row, ends: Array) -> None:
+        name = model.responses[0]
+        highest = model.spec.response[name].high
+        finite = (model.lowest < ends) & (ends < highest)
+        self.model, self.constants = model, {key: row[key] for key in model.spec.constants}
+        x = model.link_response(name, ends)
+        # An infinite end repeats a finite one, and so adds no panel.
+        spare = np.where(finite, x, -np.inf).max(axis=-1, keepdims=True)
+        self.points, place = _distinct(np.where(finite, x, np.nan_to_num(spare, neginf=0)))
+        #: Each end's column among the points, after which come one for -∞ and one for +∞.
+        self.place = np.where(finite, place, self.points.shape[1] + (ends >= highest))
+        spread = np.ptp(model.link_response(name, row[name]), axis=-1, keepdims=True)
+        #: A guess at each distribution's width, which affects only the speed.
+        self.spread = np.where((spread > 0) & (spread < np.inf), spread / _RANGE_IN_WIDTHS, 1.0)
+
+    def __call__(self, eta: Eta, sets: Sets, order: int) -> tuple[Array, Array]:
+        """The jets of log F and log(1 - F), each of shape (jet, batch, ends)."""
+        kernel, k = self.model.kernel, len(eta)
+        points, place, spread = (pick(a, sets) for a in (self.points, self.place, self.spread))
+        zero = np.zeros((max(len(points), *map(len, eta)), 1))
+        points, eta, name = points + zero, [e + zero for e in eta], self.model.responses[0]
+        density = Density(kernel.linked_log_density, eta, self.constants, name, kernel.EDGED)
+        tails, accurate = _in_one_pass(density, points, spread, order)
+        if not accurate.all():
+            rest = np.flatnonzero(~accurate)
+            tails[:, :, rest] = _adaptively(density.take(rest), points[rest], order)
+        # The smaller tail is the accurate one, but no integral finds mass that lies at infinity.
+        short = np.logaddexp(*tails[0]) < -least_missing_mass(self.model)
+        upper = ~short & (tails[0, 1] < np.log(0.5))
+        nearer = np.where(upper, tails[:, 1], tails[:, 0])
+        both = np.zeros((*tails.shape[:-1], points.shape[1] + 2))
+        both[..., :-2] = np.where(
+            [~upper, upper], nearer[:, None], log_complement(nearer, k)[:, None]
+        )
+        both[0, 0, :, -2] = both[0, 1, :, -1] = -np.inf
+        found = both[:, :, np.arange(len(points))[:, None], place]
+        return found[:, 0], found[:, 1]
+
+
+def shared_directions(model: Compiled, eta: Eta, row: Row) -> Array:
+    """V = -(∂F/∂η)/f where `can_share`, with shape (parameters, data sets, rows)."""
+    below, above = SharedTails(model, row, row[model.responses[0]])(eta, slice(None), 1)
+    lower = below[0] < above[0]
+    tail = np.where(lower, below, above)
+    ratio = np.exp(tail[0] - model.kernel.log_density(eta, row, 0)[0])
+    return np.where(lower, -ratio, ratio) * tail[1:]
 
 
 def _in_one_pass(density: Density, points: Array, spread: Array, order: int) -> tuple[Array, Array]:
     """Log-integrals below and above each point, shape (jet, 2, ...), and where they are right."""
     k, count, half = len(density.eta), len(points), np.diff(points, axis=-1) / 2
-    inner = points[:, :-1, None] + half[..., None] * (1 + np.r_[_RULE[0], _CHECK[0]])
+    inner = points[:, :-1, None] + half[..., None] * _OFFSETS
     outer = points[:, :1] - spread * _DISTANCES, points[:, -1:] + spread * _DISTANCES
     f = exponential(density(np.hstack([*outer, inner.reshape(count, -1)]), order), k)
-    f[1:, f[0] == 0] = 0
+    np.copyto(f, 0.0, where=f[0] == 0)
     tails = f[..., : 2 * NODES_PER_TAIL].reshape(len(f), count, 2, -1)
     panels = f[..., 2 * NODES_PER_TAIL :].reshape(len(f), *inner.shape)
 
@@ -125,7 +176,7 @@ def _panels(
         return _tidied(mass_jet(jet, np.log(half * rule[1]), order))
 
     jet, check = by(_RULE, order), by(_CHECK, 0)[0]
-    own = np.logaddexp.reduce(jet[0], axis=-1, keepdims=True) if cuts else jet[0]
+    own = log_total(jet[0]) if cuts else jet[0]
     whole = np.maximum(whole, np.broadcast_to(own, check.shape))
     # Of a large logarithm only the relative error matters.
     rough = np.abs(np.exp(jet[0] - whole) - np.exp(check - whole)) > _AGREEMENT * (1 - whole)

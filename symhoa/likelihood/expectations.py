@@ -86,6 +86,13 @@ def mass_at_infinity(model: Compiled, density: Density) -> Array:
     return lost / (lost + total_mass(model, density))
 
 
+def mass_at_lowest(model: Compiled, density: Density) -> Array:
+    """The same for the atom at the lower end of the domain, in a model that has one."""
+    atom = np.exp(model.log_atom(density.eta, density.row, 0)[0, :, 0])
+    atom *= np.ravel(density.row.get(_LOW, -np.inf) == -np.inf)
+    return atom / (atom + total_mass(model, density))
+
+
 def mass_varies(model: Compiled, eta: Eta, row: Row) -> bool:
     """Whether the total depends on the parameters, in any of a few rows spread over the sample."""
     density, (_, rows) = model.density(eta, row).flattened()
@@ -97,6 +104,11 @@ def mass_varies(model: Compiled, eta: Eta, row: Row) -> bool:
 
 def expectation_rule(model: Compiled, sample: Sample, eta: Eta, identical_rows: bool) -> Rule:
     """A rule for each row of each data set. With lags it is conditional on the earlier rows."""
+    if model.has_atom:
+        raise FitError(
+            "Skovgaard's form and the expected information are not available for a response that "
+            "is continuous but for one value. Use method='rstar', or the fit's covariance."
+        )
     row, pooled = sample.row, identical_rows and sample.truncation is None
     if pooled:
         used = 0 if sample.weights is None else sample.weights.argmax(axis=-1)

@@ -12,6 +12,8 @@ from functools import cache, lru_cache
 from types import ModuleType, SimpleNamespace
 from typing import Any, Protocol, cast
 
+import numpy as np
+
 from symhoa.compiler.spec.record import read_keys
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError
@@ -118,6 +120,12 @@ class Compiled:
         self.lags: dict[str, tuple[str, int]] = module.LAGS
         self.discrete = self.spec.discrete
         self.kernel = _read_kernel(module, self.discrete)
+        #: The lower end of the first response's domain.
+        self.lowest = self.spec.response[self.responses[0]].low
+        #: Whether a continuous response takes that value with positive probability.
+        self.has_atom = (
+            self.kernel.PHI == "empirical" and len(self.responses) == 1 and not self.discrete
+        )
         #: Whether the module is one of the catalogue's, which the project's tests have checked.
         self.from_catalogue = module.__name__.startswith("symhoa.generated.")
         #: Whether one observation is from a full exponential family.
@@ -134,11 +142,16 @@ class Compiled:
         """The inverse of `link_response`."""
         return values if self.discrete else unlink(values, *self.spec.response[name][:2])[0]
 
+    def log_atom(self, eta: Eta, row: Row, order: int) -> Array:
+        """If `has_atom`, the jet of its log-probability."""
+        name = self.responses[0]
+        return self.kernel.log_density(eta, {**row, name: np.full((1, 1), self.lowest)}, order)
+
     def density(self, eta: Eta, row: Row) -> Density:
         """The distribution of each row, on the scale over which integrals run."""
         linked = {name: self.link_response(name, row[name]) for name in self.responses}
         terms, edged = self.kernel.linked_log_density, self.kernel.EDGED
-        return Density(terms, eta, {**row, **linked}, self.responses[0], edged)
+        return Density(terms, eta, {**row, **linked}, self.responses[0], edged, self.lowest)
 
 
 @cache

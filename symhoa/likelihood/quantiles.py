@@ -10,7 +10,7 @@ import numpy as np
 
 from symhoa.data.samples import Array, Limits
 from symhoa.errors import FitError
-from symhoa.likelihood.expectations import mass_at_infinity, row_density, total_mass
+from symhoa.likelihood.expectations import mass_at_infinity, mass_at_lowest, row_density, total_mass
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.expectation import count_range, line_grid, median_of
 from symhoa.numerics.quadrature import Density, shares
@@ -84,9 +84,14 @@ def _from_tables(
         stop = start + _TABLES_AT_ONCE
         chosen = slice(None) if count <= _TABLES_AT_ONCE else (start <= which) & (which < stop)
         part, own, share = density.take(slice(start, stop)), which[chosen] - start, p[chosen]
-        if infinite:
+        if model.has_atom:
+            atom = mass_at_lowest(model, part)[own]
+            share = (share - atom) / (1 - atom)
+        elif infinite:
             share = share / (1 - mass_at_infinity(model, part))[own]
-        x[chosen] = np.where(share < 1, invert(part, own, share), np.inf)
+        x[chosen] = invert(part, own, np.clip(share, 0, 1))
+        if model.has_atom or infinite:
+            x[chosen] = np.select([share < 0, share >= 1], [-np.inf, np.inf], x[chosen])
     return x
 
 
@@ -99,7 +104,7 @@ def _cell(cumulative: Array, which: Array, p: Array) -> Array:
     rows, width = cumulative.shape
     # Lifting each row above the one before lets one search serve them all.
     lifted = (cumulative + 2 * np.arange(rows)[:, None]).ravel()
-    place = np.searchsorted(lifted, np.minimum(p, 1) + 2 * which, "right")
+    place = np.searchsorted(lifted, p + 2 * which, "right")
     return np.minimum(place - width * which, width - 1)
 
 
@@ -138,7 +143,7 @@ def _continuous_quantiles(density: Density, which: Array, p: Array) -> Array:
 
 def _without_tables(model: Compiled, density: Density, which: Array, p: Array) -> Array:
     """Quantiles on the linked scale, with NaN for those that are left to a table."""
-    first, lowest = density.take(slice(1)), model.spec.response[density.response].low
+    first, lowest = density.take(slice(1)), density.lowest
     solvable = np.isfinite(lowest) if model.discrete else model.kernel.cdf and not density.edged
     if not (solvable and abs(total_mass(model, first)[0] - 1) < PROPER):
         return np.full(len(p), np.nan)

@@ -11,11 +11,12 @@ from symhoa.data.samples import Array, Limits, Sample, batch_major, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.base import Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.canonical import Components, Tangent
+from symhoa.likelihood.cumulative import can_share, shared_directions
 from symhoa.likelihood.draws import independent_draws, sampled
 from symhoa.likelihood.expectations import Rule, expectation_rule
 from symhoa.likelihood.jets import without_lags
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.likelihood.probability import can_share, log_probability, shared_directions
+from symhoa.likelihood.probability import log_probability
 from symhoa.parameters.coordinates import Coordinates
 
 #: Past this many unlike rows, the data's own covariances are as good as the model's.
@@ -273,7 +274,7 @@ class RowSum(Likelihood):
 
     def default_log_prior(self, u_hat: Array) -> Callable[[Array, Array], Array]:
         """ℓ_u;y(û) V(u) is the Jacobian at û of the φ whose directions are taken at u."""
-        if self.model.discrete or self.kernel.DIRECTIONS == "none":
+        if self.model.discrete or self.model.has_atom or self.kernel.DIRECTIONS == "none":
             raise FitError(
                 "The default prior needs a continuous response, and for a vector its pivots. "
                 "Write a prior as an expression."
