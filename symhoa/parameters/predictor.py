@@ -86,6 +86,12 @@ class Predictor:
         """Whether the parameter can differ between rows."""
         return self.basis is not None and self.name not in self.fixed
 
+    @property
+    def coefficient_ranges(self) -> list[Ends]:
+        """The ends that each coefficient can approach. One that mixes coordinates has none."""
+        alone = np.asarray((self.to_coefficients != 0).sum(axis=1)) == 1
+        return [self.inner if own else LINE for own in alone.tolist()]
+
     def combination(self, row: Array) -> tuple[Array, Array | float]:
         """Write ``row @ coefficients`` as weights on ``unlink(u, *inner)``, and a constant.
 

@@ -1,19 +1,21 @@
 """A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.canonical import Tangent
-from symhoa.likelihood.forms import covariance_form, tangent_model
-from symhoa.likelihood.independent import Likelihood
+from symhoa.likelihood.base import Canonical, Likelihood
+from symhoa.solve.contest import try_starts
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis, diagnose
-from symhoa.solve.maximum import climb, find_maximum, try_starts
-from symhoa.solve.rounding import SINGULAR, TOO_NOISY, conditioning, rounding_noise
+from symhoa.solve.maximum import find_maximum
+from symhoa.solve.rounding import DOUBT, conditioning, measured_noise, rounding_noise
 from symhoa.solve.solution import Outcome, Solution
+from symhoa.solve.tolerances import NOISY, SAME_HEIGHT, SINGULAR, TOO_NOISY
+
+#: A search that ended on a ridge may be this many of its decrements below the supremum.
+_LEFT_TO_GAIN = 100.0
 
 
 class HigherMaximum(Exception):
@@ -24,9 +26,9 @@ class HigherMaximum(Exception):
 
 
 class Anchor(NamedTuple):
-    """A form of φ, and its values at the estimates."""
+    """A form of φ; its values and Jacobians at the estimates; and their determinants."""
 
-    tangent: Tangent
+    tangent: Canonical
     phi: Array
     jacobian: Array
     sign: Array
@@ -36,7 +38,8 @@ class Anchor(NamedTuple):
 class Estimate:
     """The maxima of a batch of data sets. It never changes once built.
 
-    ``faults`` says what is wrong with data sets that must not be fitted.
+    ``faults`` says what is wrong with data sets that must not be fitted. For ``start`` and
+    ``quick``, see `find_maximum`.
     """
 
     def __init__(
@@ -44,88 +47,84 @@ class Estimate:
         likelihood: Likelihood,
         start: Array | None = None,
         faults: dict[int, str] | None = None,
+        *,
+        quick: bool = False,
     ) -> None:
         self.likelihood, self.layout = likelihood, likelihood.coordinates.layout
         self.sets = np.arange(likelihood.sample.sets)
-        self.diagnoses = {
-            k: Diagnosis("invalid data", fault) for k, fault in (faults or {}).items()
-        }
+        self.diagnoses = {k: Diagnosis("invalid data", why) for k, why in (faults or {}).items()}
         skip = np.isin(self.sets, list(self.diagnoses)) if faults else None
-        self.maximum = find_maximum(likelihood, start, skip)
-        self.best = self.maximum.best
+        self.maximum = find_maximum(likelihood, start, skip, quick=quick)
         #: How often a data set was fitted again from a higher point.
         self.refits = 0
         #: Where higher points are known, but lead to no maximum.
         self.beaten = np.zeros(len(self.sets), dtype=bool)
-        self._anchors: dict[Callable[[Likelihood, Array], Tangent], Anchor] = {}
         self._examine(self.sets if skip is None else self.sets[~skip])
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_anchors": {}}
 
     def _examine(self, sets: Array) -> None:
-        self.noise = rounding_noise(self.likelihood, self.best)
+        """Work out all that follows from the maxima, and diagnose those of ``sets``."""
+        self.best, self._anchors = self.maximum.best, dict[bool, Anchor]()
+        self.noise = rounding_noise(self.likelihood, self.best, self.sets)
         self.conditioning = conditioning(self.likelihood, self.best)
         irregular = ~self.best.converged | (self.conditioning < SINGULAR) | (self.noise > TOO_NOISY)
-        for k in sets[irregular[sets]].tolist():
-            self.diagnoses[k] = diagnose(
-                self.likelihood, self.best[[k]], self.maximum.start[k], k, self.noise[k]
-            )
+        if len(sets := sets[irregular[sets]]):
+            self.diagnoses |= diagnose(self.likelihood, self.maximum, sets, self.noise[sets])
         #: Where r* is defined, and where r is.
         self.regular, self.measurable = np.ones((2, len(self.sets)), dtype=bool)
-        for k, diagnosis in self.diagnoses.items():
-            self.regular[k], self.measurable[k] = False, diagnosis.supremum
+        if self.diagnoses:
+            self.regular[list(self.diagnoses)] = False
+            self.measurable[list(self.diagnoses)] = [d.supremum for d in self.diagnoses.values()]
 
     def statuses(self) -> Array:
         statuses = np.full(len(self.sets), CONVERGED, dtype=object)
-        for k, diagnosis in self.diagnoses.items():
-            statuses[k] = diagnosis.status
+        if self.diagnoses:
+            statuses[list(self.diagnoses)] = [d.status for d in self.diagnoses.values()]
         return statuses
 
     def refitted(self, higher: HigherMaximum) -> "Estimate":
-        """A new estimate, climbed from points that are higher than this one's."""
+        """A new estimate, climbed from higher points. Where that never ends, the maximum stays."""
+        sets, first = np.unique(higher.sets, return_index=True)
         new = copy.copy(self)
-        new.maximum = self.maximum.copy()
-        new.best, new.diagnoses = new.maximum.best, dict(self.diagnoses)
-        new.beaten, new._anchors = self.beaten.copy(), {}
-        new.refit(higher)
+        new.maximum, new.beaten = self.maximum.copy(), self.beaten.copy()
+        try_starts(self.likelihood, new.maximum, sets, higher.u[first, None])
+        new.maximum.start[sets] = self.maximum.start[sets]
+        gained = new.maximum.best.value[sets] > self.best.value[sets] + SAME_HEIGHT
+        new.beaten[sets[~gained]] = True
+        new.refits += int(gained.sum())
+        moved = set(sets[gained].tolist())
+        new.diagnoses = {k: found for k, found in self.diagnoses.items() if k not in moved}
+        new._examine(sets[gained])
         return new
 
-    def refit(self, higher: HigherMaximum) -> None:
-        """Climb from higher points. Where that never ends, the local maximum stays the estimate."""
-        sets, first = np.unique(higher.sets, return_index=True)
-        before, start = self.best.value[sets], self.maximum.start[sets]
-        summits = climb(self.likelihood, higher.u[first], sets)
-        try_starts(self.likelihood, self.maximum, sets, summits.u[:, None])
-        self.maximum.start[sets] = start
-        gained = self.best.value[sets] > before + 1e-6
-        self.maximum.spiked.update(sets[~gained].tolist())
-        self.beaten[sets[~gained]] = True
-        for k in sets[gained].tolist():
-            self.diagnoses.pop(k, None)
-        self.refits += int(gained.sum())
-        self._anchors.clear()
-        self._examine(sets[gained])
-
     def check_height(self, sets: Array, at: Solution, u: Array) -> None:
-        """Raise `HigherMaximum` if constrained maxima, at ``u``, are above the estimates."""
+        """Raise `HigherMaximum` if constrained maxima, at ``u``, are above the estimates.
+
+        One that is higher only by its own rounding error, or that is known to lead nowhere, is
+        marked as stalled instead.
+        """
         excess = at.value - self.best.value[sets]
-        if not (excess > 1e-5).any():
+        if not np.count_nonzero(excess > NOISY):
             return
-        higher = (excess > 1e-5 + 1e3 * self.noise[sets]) & self.measurable[sets]
-        higher &= at.outcome <= Outcome.STALLED
-        if (new := higher & ~self.beaten[sets]).any():
-            raise HigherMaximum(sets[new], u[new])
+        doubt = NOISY + DOUBT * self.noise[sets] + _LEFT_TO_GAIN * self.best.decrement[sets]
+        higher = (excess > doubt) & self.measurable[sets] & (at.outcome <= Outcome.STALLED)
+        if len(j := np.flatnonzero(higher & ~self.beaten[sets])):
+            j = j[excess[j] > DOUBT * measured_noise(self.likelihood, u[j], sets[j])]
+            if len(j):
+                raise HigherMaximum(sets[j], u[j])
         at.outcome[higher] = Outcome.STALLED
 
     def anchor(self, skovgaard: bool = False) -> Anchor:
-        form = covariance_form if skovgaard else tangent_model
-        if form not in self._anchors:
-            tangent = form(self.likelihood, np.where(self.regular[:, None], self.best.u, np.nan))
+        """φ for r*, or for Skovgaard's form. It is built when it is first wanted."""
+        if skovgaard not in self._anchors:
+            u_hat = np.where(self.regular[:, None], self.best.u, np.nan)
+            tangent = self.likelihood.canonical(u_hat, skovgaard)
             phi, jacobian = tangent(self.best.u, self.sets)
             _, sign, logdet = self.layout.solve(jacobian, phi[..., None])
-            self._anchors[form] = Anchor(tangent, phi, jacobian, sign, logdet)
-        return self._anchors[form]
+            self._anchors[skovgaard] = Anchor(tangent, phi, jacobian, sign, logdet)
+        return self._anchors[skovgaard]
 
     def coefficients(self) -> Array:
         """The estimates, with their limits in place of those that run away."""
@@ -145,6 +144,7 @@ class Estimate:
         return values
 
     def standard_errors(self) -> Array:
+        """Those of the coefficients, from the observed information; NaN unless it is regular."""
         coordinates, information = self.likelihood.coordinates, self.best.information
         if self.layout.grouped:
             pairs = zip(information, coordinates.inner_slopes(self.best.u))

@@ -1,150 +1,171 @@
-"""Find the global maximum of each data set's likelihood."""
+"""Find the highest maximum of each data set's likelihood.
 
-from dataclasses import dataclass, field
+One climb is enough for an exponential family. Otherwise other starts are tried wherever there is
+a reason to: the climb failed, it stopped at a saddle, some rows are convex, the support has an
+edge within reach, or the model is a curve in its covariates.
+"""
 
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.independent import Likelihood, in_blocks
-from symhoa.solve.newton import maximise
-from symhoa.solve.solution import Outcome, Solution
-from symhoa.solve.starts import Menus, best_of, first_guess
+from symhoa.likelihood.base import Likelihood
+from symhoa.linalg.small_matrices import unit_scale
+from symhoa.solve.contest import OUT_OF_REACH, try_starts
+from symhoa.solve.contest import Maximum as Maximum
+from symhoa.solve.contest import climb as climb
+from symhoa.solve.menus import Menus
+from symhoa.solve.mirrors import move_to_nearest_mirror
+from symhoa.solve.rounding import least_eigenvalue
+from symhoa.solve.scatter import scattered_maxima
+from symhoa.solve.starts import best_of, diverse_starts, first_guess, is_curve, values_at
+from symhoa.solve.support import starts_beside_the_edge
 
-#: Close to the estimate r* divides its error by r², so it is found more exactly than the rest.
-_TOLERANCE = 1e-20
-_MOST_STARTS = 16
+#: The most starts that one search adds for a data set; fewer for a design with groups.
+_MOST_STARTS, _MOST_GROUPED_STARTS = 16, 4
+#: In a batch of up to this many, each data set is searched as thoroughly as a single one. In a
+#: larger batch so many are, and their maxima are starts for the rest.
+_FEW_SETS = 8
+#: Past this many rows each start is costly, and a second maximum that matters is rare.
+_MOST_SEARCHED_ROWS = 20_000
 #: A batch looks for other maxima where this share of the rows has a log-density that curves
 #: upwards at the first one. A single fit looks if any row has.
 _RUGGED_SHARE = 0.2
-
-
-@dataclass
-class Maximum:
-    """The best solution of each data set, and what else the search saw."""
-
-    best: Solution
-    start: Array
-    #: For data sets that may have several maxima: the other local ones, and the starts tried.
-    modes: dict[int, Solution] = field(default_factory=dict)
-    starts: dict[int, Array] = field(default_factory=dict)
-    #: Data sets whose likelihood rises without bound somewhere away from the maximum.
-    spiked: set[int] = field(default_factory=set)
-
-    def copy(self) -> "Maximum":
-        return Maximum(
-            self.best[:], self.start.copy(), dict(self.modes), dict(self.starts), set(self.spiked)
-        )
-
-
-def climb(likelihood: Likelihood, starts: Array, sets: Array, passes: int = 300) -> Solution:
-    return maximise(
-        lambda u, active: likelihood(u, sets[active]),
-        likelihood.coordinates,
-        starts,
-        passes=passes,
-        tolerance=_TOLERANCE,
-    )
+#: With this many parameters, as in a mixture, varying one at a time does not reach every maximum.
+_MANY_PARAMETERS = 4
+#: A start that is worse than the maximum by this much a row only finds its way back, slowly.
+_HOPELESS_PER_ROW = 2.0
+#: How many standard errors to step off a saddle, so that the climb does not slip back.
+_KICK = 3.0
+#: A search that has levelled off with a step of this relative size is running to an edge.
+_RUNNING = 0.01
 
 
 def find_maximum(
-    likelihood: Likelihood, given: Array | None = None, skip: Array | None = None
+    likelihood: Likelihood,
+    given: Array | None = None,
+    skip: Array | None = None,
+    *,
+    quick: bool = False,
 ) -> Maximum:
-    """``given`` is a start to try first, with NaN where the user gave no value."""
+    """Maximise the likelihood of each data set that is not marked in ``skip``.
+
+    ``given`` is a start to try first, with NaN where there is no value. ``quick`` is for simulated
+    data, whose start is near the truth: it leaves out the searches that take data sets one by one.
+    """
     sets = np.arange(likelihood.sample.sets)
     usable = sets if skip is None else sets[~skip]
-    start = np.full((len(sets), likelihood.coordinates.size), np.nan)
-    if len(usable):
-        start[usable] = first_guess(likelihood, usable)
-    if given is not None:
-        wanted = np.where(np.isnan(given), start, given)
-        fine = np.isfinite(likelihood.value(wanted, sets) + start.sum(axis=1) * 0)
-        start[fine] = wanted[fine]
-    maximum = Maximum(climb(likelihood, start, sets), start)
-    if not likelihood.coordinates.size:
+    guess, start = _first_start(likelihood, given, usable, quick)
+    maximum = Maximum(climb(likelihood, start, sets), start, guess)
+    if not likelihood.coordinates.size or not len(usable):
         return maximum
-    _search_widely(likelihood, maximum, usable[~maximum.best.converged[usable]])
-    if not likelihood.is_full_family:
-        _search_around(likelihood, maximum, usable[maximum.best.converged[usable]])
+    best, few = maximum.best, not quick and len(usable) <= _FEW_SETS
+    if likelihood.is_full_family:
+        _search_widely(likelihood, maximum, usable[~best.attained[usable]])
+        return maximum
+    if np.count_nonzero(best.outcome[usable]):
+        _leave_saddles(likelihood, maximum, usable[~best.converged[usable]])
+        settled = best.converged if few and not likelihood.model.full_family else best.attained
+        _search_widely(likelihood, maximum, usable[~settled[usable]])
+    if likelihood.coordinates.layout.grouped:
+        return maximum
+    small = likelihood.length <= _MOST_SEARCHED_ROWS
+    if few and small and (hints := likelihood.starts(usable)) is not None:
+        try_starts(likelihood, maximum, usable, hints)
+    elif not quick and is_curve(likelihood):
+        _scatter(likelihood, maximum, usable, given)
+    if small:
+        rugged = _search_around(likelihood, maximum, usable[best.converged[usable]])
+        many = len(likelihood.coordinates.predictors) >= _MANY_PARAMETERS
+        if few and many and not is_curve(likelihood):
+            _search_widely(likelihood, maximum, rugged)
+    if small and likelihood.has_moving_support:
+        inside = usable[best.converged[usable]]
+        edges = starts_beside_the_edge(likelihood, best[inside], inside)
+        try_starts(likelihood, maximum, inside, edges, margin=0)
+    if few and given is not None:
+        for one in usable[best.converged[usable]].tolist():
+            move_to_nearest_mirror(likelihood, maximum, one, given[0])
     return maximum
 
 
+def _first_start(
+    likelihood: Likelihood, given: Array | None, sets: Array, quick: bool
+) -> tuple[Array, Array]:
+    """The first guess, and the start: what is given instead, if the likelihood is defined there."""
+    guess = np.full((likelihood.sample.sets, likelihood.coordinates.size), np.nan)
+    if quick and given is not None:
+        guess[sets] = np.broadcast_to(given, guess.shape)[sets]
+        if len(sets := sets[np.isinf(likelihood.value(guess[sets], sets))]):
+            guess[sets] = first_guess(likelihood, sets)
+        return guess, guess.copy()
+    if len(sets):
+        guess[sets] = first_guess(likelihood, sets)
+    start = guess.copy()
+    if given is not None and len(sets):
+        wanted = np.where(np.isnan(given), guess, given)[sets]
+        fine = np.isfinite(likelihood.value(wanted, sets))
+        start[sets[fine]] = wanted[fine]
+    return guess, start
+
+
+def _leave_saddles(likelihood: Likelihood, maximum: Maximum, sets: Array) -> None:
+    """At a point of symmetry the score is 0, so step off it both ways along the softest axis."""
+    coordinates, end = likelihood.coordinates, maximum.best[sets]
+    size = np.where(coordinates.linked, 1, np.abs(end.u))
+    outwards = coordinates.linked | (end.step * end.u > 0)
+    stuck = end.attained & ~(outwards & (np.abs(end.step) > _RUNNING * size)).any(axis=1)
+    if stuck.any() and not coordinates.layout.grouped:
+        information = coordinates.layout.dense(end.information[stuck])
+        kick = _KICK * unit_scale(information) * least_eigenvalue(information)[1]
+        kick /= np.abs(kick * coordinates.linked).max(axis=1, keepdims=True, initial=1)
+        starts = np.stack([end.u[stuck] + kick, end.u[stuck] - kick], axis=1)
+        try_starts(likelihood, maximum, sets[stuck], starts)
+
+
 def _search_widely(likelihood: Likelihood, maximum: Maximum, sets: Array) -> None:
-    """Try many other starts where the first led nowhere."""
-    for part in np.split(sets, range(32, len(sets), 32)) if len(sets) else ():
-        _, points, values = Menus(likelihood, part).search(effort=4)
-        ranked = best_of(points, values, max(np.isfinite(values).sum(axis=1).max(), 1))
-        count = 4 if likelihood.coordinates.layout.grouped else _MOST_STARTS
-        spread = np.unique(np.geomspace(1, ranked.shape[1], count).astype(int)) - 1
-        try_starts(likelihood, maximum, part, ranked[:, spread])
+    """Try starts of every quality, since the best ones may all lead to the same place."""
+    if len(sets):
+        count = _MOST_GROUPED_STARTS if likelihood.coordinates.layout.grouped else _MOST_STARTS
+        try_starts(likelihood, maximum, sets, diverse_starts(likelihood, sets, count))
 
 
-def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> None:
-    """Vary the parameters in which some rows are convex, as they must be for a second mode."""
-    coordinates, k = likelihood.coordinates, len(likelihood.coordinates.predictors)
-    diagonal = [1 + k + coordinates.upper.index((a, a)) for a in range(k)]
+def _scatter(likelihood: Likelihood, maximum: Maximum, sets: Array, given: Array | None) -> None:
+    """The full search, for the first few data sets and the first few that have no maximum yet."""
+    lost = sets[_FEW_SETS:][~maximum.best.converged[sets[_FEW_SETS:]]]
+    searched = np.r_[sets[:_FEW_SETS], lost[:_FEW_SETS]]
+    for one in searched.tolist():
+        known = np.stack([maximum.best.u[one], maximum.start[one]])
+        if given is not None:
+            known = np.r_[known, np.where(np.isnan(given), maximum.guess[one], given)]
+        found = scattered_maxima(likelihood, one, known)
+        try_starts(likelihood, maximum, np.array([one]), found[None])
+        # Of mirror images, the one nearest the start is wanted, or else the most positive.
+        wanted = np.abs(maximum.best.u[one]) if given is None else given[0]
+        move_to_nearest_mirror(likelihood, maximum, one, wanted, found)
+    if len(rest := np.setdiff1d(sets, searched)):
+        points = np.tile(maximum.best.u[searched], (len(rest), 1, 1))
+        try_starts(likelihood, maximum, rest, best_of(points, values_at(likelihood, points, rest)))
 
-    def convex_share(u: Array, sets: Array) -> list[Array]:
-        sample = likelihood.sample.take(sets)
-        convex = (
-            likelihood.model.module.terms(coordinates.links(u).eta, sample.row, 2)[diagonal] > 0
-        )
-        if sample.censored is not None:
-            convex &= ~sample.censored
-        return [np.add.reduce(convex, axis=-1).T / sample.rows]
 
-    if not len(sets) or coordinates.layout.grouped or likelihood.length > 20_000:
-        return
-    (share,) = in_blocks(convex_share, likelihood.sample.rows, maximum.best.u[sets], sets)
+def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Array:
+    """Vary the parameters in which some rows are convex, as they must be for a second maximum.
+
+    Returns the data sets that have such rows.
+    """
+    share = likelihood.convex_shares(maximum.best.u[sets], sets) if len(sets) else None
+    if share is None:
+        return sets[:0]
     rugged = share >= _RUGGED_SHARE if likelihood.sample.sets > 1 else share > 0
-    if rugged.any():
-        sets = sets[rugged.any(axis=1)]
-        menus, u = Menus(likelihood, sets), maximum.best.u[sets]
-        points = np.concatenate(
-            [menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0)).tolist()], 1
-        )
-        values = menus.values(points)
-        # A start that fits every row far worse only finds its way back, slowly.
-        hopeful = (
-            values
-            > maximum.best.value[sets, None] - 10 - 2 * likelihood.sample.counts()[sets, None]
-        )
-        if count := min(hopeful.sum(axis=1).max(), _MOST_STARTS):
-            points[~hopeful] = np.nan
-            try_starts(likelihood, maximum, sets, best_of(points, values, count))
-
-
-def try_starts(likelihood: Likelihood, maximum: Maximum, sets: Array, starts: Array) -> None:
-    """Climb from starts of shape (data sets, count, size), and keep the best of all."""
-    count = starts.shape[1]
-    runs = climb(likelihood, starts.reshape(-1, starts.shape[-1]), sets.repeat(count), 80)
-    runs = Solution.joined([maximum.best[sets], runs])
-    index = np.c_[np.arange(len(sets)), len(sets) + np.arange(count * len(sets)).reshape(-1, count)]
-    value = np.where(runs.outcome < Outcome.UNDEFINED, runs.value, -np.inf)[index]
-    # A maximum beats a climb that never ends, and an interior one beats an edge of equal height.
-    merit = value + 1e-6 * runs.converged[index] + 1e-9 * (np.arange(count + 1) == 0)
-    attained = runs.attained[index]
-    merit[attained.any(axis=1, keepdims=True) & ~attained] = -np.inf
-    choice = merit.argmax(axis=1)
-    winners = index[np.arange(len(sets)), choice]
-    maximum.best[sets] = runs[winners]
-    moved = choice > 0
-    maximum.start[sets[moved]] = starts[moved, choice[moved] - 1]
-    unfinished = sets[moved & ~maximum.best.attained[sets]]
-    if len(unfinished):
-        further = climb(likelihood, maximum.best.u[unfinished], unfinished)
-        went_on = further.outcome < Outcome.UNDEFINED
-        maximum.best[unfinished[went_on]] = further[went_on]
-    for j, one in enumerate(sets.tolist()):
-        maximum.starts[one] = starts[j]
-        if attained[j].any() and value[j].max() > runs.value[winners[j]] + 1e-3:
-            maximum.spiked.add(one)
-    errors = np.abs(likelihood.coordinates.layout.diagonal(runs.information)) ** -0.5
-    apart = (np.abs(runs.u[index] - runs.u[winners, None]) > 1e-3 * errors[winners, None]).any(-1)
-    for j in np.flatnonzero((apart & runs.converged[index]).any(axis=1)).tolist():
-        others = index[j][apart[j] & runs.converged[index[j]]]
-        maximum.modes[int(sets[j])] = _distinct(runs[others], errors[others])
-
-
-def _distinct(runs: Solution, errors: Array) -> Solution:
-    same = (np.abs(runs.u[:, None] - runs.u) <= 1e-3 * errors).all(axis=-1)
-    return runs[same.argmax(axis=1) == np.arange(len(runs))]
+    if not np.count_nonzero(rugged):
+        return sets[:0]
+    sets = sets[rugged.any(axis=1)]
+    menus, u = Menus(likelihood, sets), maximum.best.u[sets]
+    varied = [menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0)).tolist()]
+    values = values_at(likelihood, points := np.concatenate(varied, axis=1), sets)
+    drop = OUT_OF_REACH + _HOPELESS_PER_ROW * likelihood.sample.counts()[sets]
+    hopeful = values > (maximum.best.value[sets] - drop)[:, None]
+    if count := min(hopeful.sum(axis=1).max(), _MOST_STARTS):
+        points[~hopeful] = np.nan
+        try_starts(likelihood, maximum, sets, starts := best_of(points, values, count))
+        maximum.starts.update(zip(sets.tolist(), starts))
+    return sets

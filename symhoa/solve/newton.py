@@ -57,6 +57,8 @@ def maximise(
     for number in range(passes):
         if abandon is not None:
             search.finish(abandon(search.best, search.active) & ~search.done, Outcome.ABANDONED)
+        if number and not number % tol.CRAWL_PASSES:
+            search.stop_crawling(number)
         if not search.drop_finished():
             break
         search.advance(tolerance, number)
@@ -92,6 +94,7 @@ class _Search:
         self.edge, self.narrow = np.zeros((2, len(start)), bool)
         #: How many kept steps in a row have gained next to nothing, and the repairs to this one.
         self.fading, self.repairs = np.zeros((2, len(start)))
+        self.earlier = best.value.copy()
 
     def finish(self, which: Array, outcome: int) -> None:
         self.best.outcome[which] = outcome
@@ -232,6 +235,14 @@ class _Search:
         if len(j := self.edge.nonzero()[0]):
             move = strides.leap(best.step[j], best.decrement[j], length[j], self.space.linked)
             self.next[j] = best.u[j] + move
+
+    def stop_crawling(self, number: int) -> None:
+        """End the searches that have gained next to nothing since the last call, along a ridge."""
+        gain = self.best.value - self.earlier[self.active]
+        self.earlier[self.active] = self.best.value
+        if number >= tol.PASSES_BEFORE_CRAWL:
+            crawling = (gain < tol.CRAWL) & (self.best.decrement < tol.CRAWL) & ~self.done
+            self.finish(crawling, Outcome.FLAT)
 
     def drop_finished(self) -> bool:
         """Take the finished elements out of the batch, and say whether any are left."""

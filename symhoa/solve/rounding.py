@@ -1,34 +1,49 @@
-"""How much rounding error there is at a maximum."""
+"""How much rounding error there is in a log-likelihood and in its information."""
 
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.independent import Likelihood
+from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.solve.solution import Solution
+from symhoa.solve.tolerances import TOLERANCE
 
-#: The least eigenvalue of an information, scaled to a unit diagonal, that is not rounding.
-SINGULAR = 1e-13
-#: The rounding error in ℓ past which nothing is reported.
-TOO_NOISY = 1e-3
+#: A value is believed only beyond this multiple of its measured error, which is a few samples.
+DOUBT = 10.0
+#: With this much error in ℓ, not even the first digit of r is known.
+SWAMPED = 0.1
 
-_JITTER = np.array([-64.0, -17.0, -2.0, 3.0, 11.0, 40.0])
+_EPSILON = float(np.finfo(float).eps)
+#: Past this size on a log scale, terms such as log-gammas may be large enough to cancel.
+_LARGE_LOG = 10.0
+#: Moves in units of the last place, irregular so that they do not round alike. Coordinates on
+#: the whole line move by one unit at most, since their standard errors can be that small.
+_LINKED_JITTER = np.array([-64.0, -17.0, -2.0, 3.0, 11.0, 40.0])[:, None]
+_PLAIN_JITTER = np.array([0.0, 0.0, -1.0, 1.0, 0.0, 0.0])[:, None]
+#: Only where its lower bound is below this is an eigenvalue worth computing.
+_WELL_CONDITIONED = 1e-10
 
 
-def rounding_noise(likelihood: Likelihood, at: Solution) -> Array:
+def rounding_noise(likelihood: Likelihood, at: Solution, sets: Array) -> Array:
     """The error to expect in each ℓ. It is measured where terms that cancel may be large."""
-    noise = 4e-16 * (np.abs(at.value) + likelihood.sample.counts())
-    linked = likelihood.coordinates.linked
-    suspect = (np.abs(at.u[:, linked]) > 10).any(axis=1) | ~(at.decrement < 1e-17)
-    if len(sets := np.flatnonzero(suspect & np.isfinite(at.value))):
-        u = at.u[sets, None]
-        # Only the last few bits of the coordinates change, and so should only those of ℓ.
-        points = u + 2e-16 * _JITTER[:, None] * (np.abs(u) + 1) * linked
-        points[:, 2:4] += 2e-16 * np.array([[-1], [1]]) * u
-        values = likelihood.value(points.reshape(-1, u.shape[-1]), sets.repeat(len(_JITTER)))
-        gaps = np.abs(values.reshape(len(sets), -1) - at.value[sets, None])
-        noise[sets] = np.fmax(noise[sets], np.where(np.isfinite(gaps), gaps, 0).max(axis=1))
+    noise = 2 * _EPSILON * (np.abs(at.value) + likelihood.sample.counts()[sets])
+    large = (np.abs(at.u) > _LARGE_LOG) & likelihood.coordinates.linked
+    suspect = large.any(axis=1) | ~(at.decrement < TOLERANCE)
+    if np.count_nonzero(suspect) and len(j := np.flatnonzero(suspect & np.isfinite(at.value))):
+        noise[j] = np.fmax(noise[j], measured_noise(likelihood, at.u[j], sets[j]))
     return noise
+
+
+def measured_noise(likelihood: Likelihood, u: Array, sets: Array) -> Array:
+    """How far ℓ jumps when only the last few bits of the coordinates change."""
+    u = u[:, None]
+    moves = _LINKED_JITTER * (np.abs(u) + 1) * likelihood.coordinates.linked + _PLAIN_JITTER * u
+    points = np.concatenate([u, u + _EPSILON * moves], axis=1)
+    count = points.shape[1]
+    values = likelihood.value(points.reshape(len(u) * count, -1), sets.repeat(count))
+    values = values.reshape(len(u), count)
+    gaps = np.abs(values - values[:, :1])
+    return np.where(np.isfinite(gaps), gaps, 0).max(axis=1)
 
 
 def conditioning(likelihood: Likelihood, at: Solution) -> Array:
@@ -37,14 +52,14 @@ def conditioning(likelihood: Likelihood, at: Solution) -> Array:
     if layout.grouped:
         return np.ones(len(at))
     # The scaled eigenvalues add up to the size, so the others multiply to less than e.
-    bound = np.exp(at.logdet - np.log(layout.diagonal(at.information)).sum(axis=-1) - 1)
-    if (small := at.converged & (bound < 1e-10)).any():
+    bound = np.exp(at.logdet - np.add.reduce(np.log(layout.diagonal(at.information)), -1) - 1)
+    if np.count_nonzero(small := (bound < _WELL_CONDITIONED) & at.converged):
         bound[small] = least_eigenvalue(layout.dense(at.information[small]))[0]
     return bound
 
 
 def least_eigenvalue(matrices: Array) -> tuple[Array, Array]:
-    """Of each matrix scaled to a unit diagonal; and its eigenvector."""
+    """The least eigenvalue of each matrix scaled to a unit diagonal, and its eigenvector."""
     scale = unit_scale(matrices)[..., None]
-    values, vectors = np.linalg.eigh(np.nan_to_num(scale * matrices * scale.mT))
+    values, vectors = np.linalg.eigh(np.nan_to_num(scale * matrices * scale.mT, posinf=0, neginf=0))
     return values[:, 0], vectors[..., 0]

@@ -1,206 +1,38 @@
-"""Starting values for a model about whose parameters nothing is known.
-
-Each parameter has a short menu of values that the data suggest: centres, spreads, their
-reciprocals and logarithms. A *recipe* picks one entry from each menu, and the likelihood judges
-the recipes. The menus scale with the data, so the fit does not depend on its units.
-"""
+"""Choose starting points: the likelihood's own if it offers any, or else from the menus."""
 
 import math
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache
 
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.independent import Likelihood
-from symhoa.numerics.links import link
-from symhoa.parameters.predictor import Predictor
+from symhoa.likelihood.base import Likelihood
+from symhoa.solve.menus import Menus
 
-Entry = Callable[[], Array | float]
-
-#: Rows times recipes that a search may evaluate at once for one data set.
-_BUDGET = 40_000
+#: Rows times recipes that the first guess may evaluate for one data set, and the fewest recipes.
+_BUDGET, _FEWEST_RECIPES = 40_000, 8
+#: A recipe costs at least as much as this many rows.
+_OVERHEAD_ROWS = 20
+#: A search that has failed once may spend this many times as much.
+_SECOND_EFFORT = 4
+#: In a larger batch, this many data sets choose the recipes for all.
 _PILOTS = 4
+#: The recipes that pilots pass on to a search for many starts.
+_PASSED_ON = 64
+#: With at most this many parameters, the heads of the menus are tried first.
+_FEW_PARAMETERS = 3
 
 
-class _Column:
-    """Summaries of a column, each with shape (data sets, 1) unless it is a fit to the rows."""
-
-    def __init__(self, values: Array, regression: Predictor | None) -> None:
-        self.values, self.regression = values, regression
-
-    @cached_property
-    def ordered(self) -> Array:
-        return np.sort(self.values, axis=-1)
-
-    def quantile(self, p: float) -> Array:
-        return self.ordered[:, round(p * (self.values.shape[1] - 1)), None]
-
-    @cached_property
-    def mean(self) -> Array:
-        return _mean(self.values)
-
-    @cached_property
-    def size(self) -> Array:
-        return _mean(np.abs(self.values))
-
-    @cached_property
-    def squares(self) -> Array:
-        centre = self.mean if self.regression is None else self.regression.fitted(self.values)
-        residuals = self.values - centre
-        return residuals**2 * (np.abs(residuals) > 1e-14 * np.abs(self.values))  # not mere rounding
-
-    @cached_property
-    def sd(self) -> Array:
-        return np.sqrt(_mean(self.squares))
-
-    @cached_property
-    def log(self) -> "_Column":
-        values = np.abs(self.values)
-        return _Column(np.log(np.where(values > 0, values, self.size / 4)), self.regression)
+def is_curve(likelihood: Likelihood) -> bool:
+    """Whether the model's own covariates enter in a way that may give it many maxima."""
+    return bool(likelihood.model.spec.covariates) and not likelihood.model.full_family
 
 
-def _mean(values: Array) -> Array:
-    return np.add.reduce(values, axis=-1, keepdims=True) / values.shape[-1]
-
-
-def _locations(y: _Column) -> list[Entry]:
-    return [
-        *(partial(y.quantile, p) for p in (0.5, 0.25, 0.75, 0, 1)),
-        lambda: y.log.mean,
-        lambda: y.quantile(0) - y.sd,
-        lambda: y.quantile(1) + y.sd,
-    ]
-
-
-def _sizes(y: _Column) -> list[Entry]:
-    return [
-        lambda: y.sd,
-        lambda: y.size,
-        lambda: y.log.sd,
-        lambda: (y.quantile(0.75) - y.quantile(0.25)) / 2,
-        lambda: 1 / y.size,
-        lambda: 1 / y.log.sd,
-        lambda: (y.size / y.sd) ** 2,
-        lambda: y.sd**2,
-        lambda: 1 / y.sd,
-        lambda: 1 / y.sd**2,
-        lambda: 2 * np.maximum(-y.quantile(0), y.quantile(1)),
-    ]
-
-
-def _ratios(y: _Column, x: _Column) -> list[Entry]:
-    return [lambda: x.size, lambda: 1 / x.size, lambda: y.size / x.size]
-
-
-def _regressions(one: Predictor, y: _Column) -> list[Entry]:
-    """Values for each row, which `Menus` fits by the parameter's own formula."""
-    low = one.domain.low
-
-    def own() -> Array:
-        return np.where(y.values == low, low + y.size / 4, y.values)
-
-    if one.domain.bounded:
-        return [own, lambda: np.sqrt(one.fitted(y.squares)), lambda: one.fitted(y.values)]
-    return [own, lambda: y.log.values]
-
-
-def _fixed(*values: float) -> list[Entry]:
-    return [partial(float, value) for value in values]
-
-
-def _entries(one: Predictor, responses: list[_Column], covariates: list[_Column]) -> list[Entry]:
-    if not one.names:
-        return _fixed(0)
-    (low, high, _), first = one.domain, responses[0]
-    entries = [] if one.basis is None else _regressions(one, first)
-    ratios = [entry for x in covariates[:3] for entry in _ratios(first, x)]
-    if math.isfinite(low) and math.isfinite(high):
-        inside = _fixed(*(low + share * (high - low) for share in (0.5, 0.15, 0.85)))
-        return [*entries, *inside, lambda: first.mean, lambda: first.sd]
-    if not one.domain.bounded:
-        locations = [entry for y in responses for entry in _locations(y)]
-        return [*entries, *locations, *_fixed(0, 1, -0.3), *ratios]
-
-    def from_end(size: Entry) -> Array | float:
-        return low + size() if math.isfinite(low) else high - size()
-
-    sizes = [
-        *_fixed(1),
-        *(entry for y in responses for entry in _sizes(y)),
-        *_fixed(0.25, 4),
-        *ratios,
-    ]
-    return [*entries, *(partial(from_end, size) for size in sizes)]
-
-
-class Menus:
-    """The menus of some data sets. An entry is worked out when a recipe first asks for it."""
-
-    def __init__(self, likelihood: Likelihood, sets: Array) -> None:
-        self.likelihood, self.sets = likelihood, sets
-        self.predictors = likelihood.coordinates.predictors
-        sample, spec = likelihood.sample.take(sets), likelihood.model.spec
-        with_formula = [one for one in self.predictors if one.varies and one.names]
-        regression = max(with_formula, key=lambda one: len(one.names), default=None)
-
-        def column(name: str, regression: Predictor | None) -> _Column:
-            values = sample.row[name]
-            if sample.weights is not None and np.isnan(values).any():
-                values = np.where(
-                    np.isnan(values), np.fmax.reduce(values, -1, keepdims=True), values
-                )
-            return _Column(values, regression)
-
-        responses = [column(name, regression) for name in spec.response]
-        covariates = [column(name, None) for name in spec.covariates]
-        self.entries = [_entries(one, responses, covariates) for one in self.predictors]
-        self.lengths = tuple(map(len, self.entries))
-
-    def options(self, a: int, wanted: Array) -> Array:
-        """Parameter a's coordinates for some entries: shape (data sets, entries, columns)."""
-        one, needed = self.predictors[a], sorted(set(wanted.tolist()))
-        table = np.empty((len(self.sets), self.lengths[a], len(one.names)))
-        if one.basis is None:
-            for j in needed:
-                table[:, j] = self.entries[a][j]()
-            return link(table[:, wanted], *one.domain[:2])
-        for j in needed:
-            table[:, j] = one.nearest(link(np.atleast_2d(self.entries[a][j]()), *one.domain[:2]))
-        return table[:, wanted]
-
-    def points(self, recipes: Array) -> Array:
-        """The point for each data set and recipe: shape (data sets, recipes, size)."""
-        return np.concatenate([self.options(a, column) for a, column in enumerate(recipes.T)], -1)
-
-    def values(self, points: Array) -> Array:
-        sets, count, size = points.shape
-        flat = points.reshape(sets * count, size)
-        return self.likelihood.value(flat, self.sets.repeat(count)).reshape(sets, count)
-
-    def varied(self, u: Array, a: int) -> Array:
-        """The points u with parameter a set to each entry of its menu in turn."""
-        points = u[:, None].repeat(self.lengths[a], axis=1)
-        points[..., self.likelihood.coordinates.spans[a]] = self.options(
-            a, np.arange(self.lengths[a])
-        )
-        return points
-
-    def search(self, effort: int = 1) -> tuple[Array, Array, Array]:
-        """Recipes, with their points and values. They are all there are, if that is cheap."""
-        count = effort * max(_BUDGET // max(self.likelihood.length, 20), 8)
-        recipes = _recipes(self.lengths, count)
-        points = self.points(recipes)
-        return recipes, points, self.values(points)
-
-
-@cache
-def _recipes(lengths: tuple[int, ...], count: int) -> Array:
-    if math.prod(lengths) <= count:
-        return np.indices(lengths).reshape(len(lengths), -1).T
-    recipes = np.random.default_rng(0).integers(lengths, size=(count, len(lengths)))
-    recipes[0] = 0
-    return recipes
+def values_at(likelihood: Likelihood, points: Array, sets: Array) -> Array:
+    """ℓ at points of shape (data sets, count, size)."""
+    _, count, size = points.shape
+    flat = points.reshape(len(sets) * count, size)
+    return likelihood.value(flat, sets.repeat(count)).reshape(len(sets), count)
 
 
 def best_of(points: Array, values: Array, count: int = 1) -> Array:
@@ -211,17 +43,80 @@ def best_of(points: Array, values: Array, count: int = 1) -> Array:
 
 def first_guess(likelihood: Likelihood, sets: Array) -> Array:
     """A start for each data set. In a large batch, a few pilots choose the recipes for all."""
+    if (points := likelihood.starts(sets)) is not None:
+        return _best(likelihood, points, sets)
     pilots = Menus(likelihood, sets[:_PILOTS])
-    recipes, points, values = pilots.search()
-    u = best_of(points, values)[:, 0]
-    chosen = recipes[values.argmax(axis=1)]
-    if len(recipes) < math.prod(pilots.lengths):
-        for a in [*range(len(pilots.lengths))] * 2:
-            points = pilots.varied(u, a)
-            values = pilots.values(points)
-            u, chosen[:, a] = best_of(points, values)[:, 0], values.argmax(axis=1)
+    simple = len(pilots.lengths) <= _FEW_PARAMETERS and not is_curve(likelihood)
+    if simple and len(sets) <= _PILOTS:
+        u, _, found = _choose(pilots, pilots.heads)
+        if found:
+            return u
+    u, recipes, _ = _choose(pilots, pilots.lengths)
     if len(sets) <= _PILOTS:
         return u
-    menus = Menus(likelihood, sets)
-    points = menus.points(np.unique(chosen, axis=0))
-    return best_of(points, menus.values(points))[:, 0] if points.shape[1] > 1 else points[:, 0]
+    return _best(likelihood, Menus(likelihood, sets).points(np.unique(recipes, axis=0)), sets)
+
+
+def diverse_starts(likelihood: Likelihood, sets: Array, count: int, defined: bool = True) -> Array:
+    """Up to ``count`` starts for each data set, from its best down to its worst.
+
+    If ``defined``, the likelihood is so at each, and a data set with too few has NaN for the rest.
+    """
+    if (points := likelihood.starts(sets)) is None:
+        pilots = Menus(likelihood, sets[:_PILOTS])
+        recipes = _recipes(pilots.lengths, _SECOND_EFFORT * _affordable(likelihood))
+        if len(sets) > _PILOTS:
+            values = values_at(likelihood, pilots.points(recipes), pilots.sets)
+            ranked = np.argsort(-values, axis=1, kind="stable")
+            places = _thinning(np.isfinite(values).sum(axis=1).max(), _PASSED_ON // _PILOTS)
+            recipes = recipes[np.unique(ranked[:, places])]
+        points = Menus(likelihood, sets).points(recipes)
+    if not defined:
+        return points[:, np.linspace(0, points.shape[1] - 1, count).astype(int)]
+    values = values_at(likelihood, points, sets)
+    points = np.where(np.isfinite(values)[..., None], points, np.nan)
+    usable = np.isfinite(values).sum(axis=1).max()
+    return best_of(points, values, max(usable, 1))[:, _thinning(usable, count)]
+
+
+def _thinning(total: int, count: int) -> Array:
+    """Up to ``count`` ranks below ``total``, ever further apart."""
+    return np.unique(np.geomspace(1, max(total, 1), count).astype(int)) - 1
+
+
+def _best(likelihood: Likelihood, points: Array, sets: Array) -> Array:
+    if points.shape[1] > 1:
+        points = best_of(points, values_at(likelihood, points, sets))
+    return points[:, 0]
+
+
+def _affordable(likelihood: Likelihood) -> int:
+    return max(_BUDGET // max(likelihood.length, _OVERHEAD_ROWS), _FEWEST_RECIPES)
+
+
+def _choose(menus: Menus, lengths: tuple[int, ...]) -> tuple[Array, Array, bool]:
+    """The best points and recipes from the first entries of the menus, and whether all are valid.
+
+    If there are too many recipes to try, a sample of them is improved one parameter at a time.
+    """
+    likelihood, sets = menus.likelihood, menus.sets
+    recipes = _recipes(lengths, _affordable(likelihood))
+    points = menus.points(recipes)
+    values = values_at(likelihood, points, sets)
+    u, chosen = best_of(points, values)[:, 0], recipes[values.argmax(axis=1)]
+    if len(recipes) < math.prod(lengths):
+        for a in [*range(len(lengths))] * 2:
+            points = menus.varied(u, a, lengths[a])
+            values = values_at(likelihood, points, sets)
+            u, chosen[:, a] = best_of(points, values)[:, 0], values.argmax(axis=1)
+    return u, chosen, bool(np.isfinite(values.max(axis=1)).all())
+
+
+@cache
+def _recipes(lengths: tuple[int, ...], count: int) -> Array:
+    """Every choice of one entry from each menu, or a seeded sample if there are too many."""
+    if math.prod(lengths) <= count:
+        return np.indices(lengths).reshape(len(lengths), -1).T
+    recipes = np.random.default_rng(0).integers(lengths, size=(count, len(lengths)))
+    recipes[0] = 0
+    return recipes

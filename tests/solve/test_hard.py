@@ -61,7 +61,7 @@ def test_irregular_maxima_are_named(model, data, options, status, words):
         fit = symhoa.fit(model, data, **options)
     assert fit.status == status and np.isnan(list(fit.standard_errors.values())).all()
     with pytest.raises(symhoa.FitError, match=words):
-        fit.interval(list(fit.estimates)[-1])
+        fit.interval(list(fit.estimates)[-1], method="rstar")
 
 
 def test_a_maximum_at_the_end_of_the_support_has_no_interval():
@@ -166,12 +166,13 @@ def test_a_limit_that_is_never_reached_is_the_edge_of_the_range():
 def test_profiling_refits_from_a_higher_maximum(monkeypatch):
     y = [-6.0, -5.8, 5.5, 6.0, 6.1]
     best = symhoa.fit(SPECS / "cauchy.toml", y)
-    monkeypatch.setattr("symhoa.solve.maximum._search_around", lambda *_: None)
+    monkeypatch.setattr("symhoa.solve.maximum._search_around", lambda *_: [])
     fit = symhoa.fit(SPECS / "cauchy.toml", y, start={"theta": -6})
     assert fit.estimates["theta"] < 0
     with pytest.warns(symhoa.SymhoaWarning, match="higher maximum"):
-        fit.test("theta", 5.7, method="r")
-    assert fit.estimates == approx(best.estimates)
+        found = fit.test("theta", 5.7, method="r")
+    assert found.estimate == approx(best.estimates["theta"])
+    assert fit.estimates["theta"] < 0, "a question changed the fit"
 
 
 def test_the_search_finds_the_global_maximum():

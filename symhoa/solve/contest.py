@@ -1,0 +1,188 @@
+"""Climb from several starts, and keep the highest maximum that can be believed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symhoa.data.samples import Array
+from symhoa.likelihood.base import Likelihood
+from symhoa.linalg.arrow_matrix import Layout
+from symhoa.solve import tolerances as tol
+from symhoa.solve.newton import Abandon, maximise
+from symhoa.solve.rounding import DOUBT, SWAMPED, rounding_noise
+from symhoa.solve.solution import Outcome, Solution
+
+#: A rival start has this many passes to prove itself. One that leads is then climbed to the end.
+_TRIAL_PASSES = 80
+#: A maximum this far below the best is outside every confidence set up to the level 0.99999.
+OUT_OF_REACH = 10.0
+#: Where ℓ is concave and the decrement is below 1, this multiple of it bounds what is left to gain.
+_MOST_GAIN = 10.0
+#: A climb that has not ended must be this much higher than a maximum to cast doubt on it.
+_CLEARLY_HIGHER = 1e-3
+#: A coordinate on a log scale has run away once it is this far from where the data put it.
+FAR = 8.0
+#: A row that is fitted exactly adds at least 1/2 to ℓ for each unit of a log scale.
+_DIVERGING_SLOPE = 0.25
+
+
+@dataclass
+class Maximum:
+    """The best solution of each data set, and what else the search saw."""
+
+    best: Solution
+    #: Where the best climb began, and the first guess, from which a runaway is measured.
+    start: Array
+    guess: Array
+    #: For data sets that may have several maxima: the other local ones, and the starts tried.
+    modes: dict[int, Solution] = field(default_factory=dict)
+    starts: dict[int, Array] = field(default_factory=dict)
+    #: Data sets with higher values that lead to no maximum, and whether ℓ diverges there.
+    surpassed: dict[int, bool] = field(default_factory=dict)
+
+    def copy(self) -> "Maximum":
+        found = dict(self.modes), dict(self.starts), dict(self.surpassed)
+        return Maximum(self.best[:], self.start.copy(), self.guess, *found)
+
+    @property
+    def spiked(self) -> set[int]:
+        """The data sets whose likelihood rises without bound away from the maximum."""
+        return {one for one, diverges in self.surpassed.items() if diverges}
+
+
+def climb(
+    likelihood: Likelihood,
+    starts: Array,
+    sets: Array,
+    passes: int = tol.MOST_PASSES,
+    tolerance: float = tol.ESTIMATE_TOLERANCE,
+    abandon: Abandon | None = None,
+) -> Solution:
+    """The local maximum above each start."""
+    return maximise(
+        lambda u, active: likelihood(u, sets[active]),
+        likelihood.coordinates,
+        starts,
+        passes=passes,
+        tolerance=tolerance,
+        abandon=abandon,
+    )
+
+
+def futile(layout: Layout, leader: Solution, owner: Array, margin: float) -> Abandon:
+    """Give up a climb that is reaching its owner's leader, or will end ``margin`` below it."""
+
+    def abandon(run: Solution, active: Array) -> Array:
+        if not np.count_nonzero(near := run.definite & (run.decrement < 1)):
+            return near
+        j = owner[active]
+        gap = run.u - leader.u[j]
+        distance = np.vecdot(gap, layout.times(leader.information[j], gap[..., None])[..., 0])
+        # On the leader's own quadratic peak, the decrement is the squared distance.
+        same = (np.abs(run.decrement - distance) < distance / 4) & leader.converged[j]
+        low = run.value + _MOST_GAIN * run.decrement < leader.value[j] - margin
+        return near & ((same & (run.value < leader.value[j])) | (low & leader.attained[j]))
+
+    return abandon
+
+
+def try_starts(
+    likelihood: Likelihood,
+    maximum: Maximum,
+    sets: Array,
+    starts: Array,
+    margin: float = OUT_OF_REACH,
+) -> None:
+    """Climb from starts of shape (data sets, count, size), and update ``maximum``.
+
+    A start of NaN is skipped. Maxima more than ``margin`` below the best are of no interest.
+    """
+    owner, column = np.isfinite(starts).all(axis=-1).nonzero()
+    if not len(owner):
+        return
+    leader, starts = maximum.best[sets], starts[owner, column]
+    abandon = futile(likelihood.coordinates.layout, leader, owner, margin)
+    runs = climb(likelihood, starts, sets[owner], _TRIAL_PASSES, abandon=abandon)
+    if not (left := runs.outcome < Outcome.UNDEFINED).any():
+        return
+    runs, owner, starts = runs[left], owner[left], starts[left]
+    leading = ~runs.attained & ~(runs.value < leader.value[owner])
+    if leading.any():
+        runs[leading] = climb(likelihood, runs.u[leading], sets[owner[leading]])
+    # The leaders come first, so that they win ties.
+    contested = np.unique(owner)
+    runs, owner = Solution.joined([leader[contested], runs]), sets[np.r_[contested, owner]]
+    starts = np.concatenate([maximum.start[sets[contested]], starts])
+    _decide(likelihood, maximum, runs, owner, starts)
+
+
+def _decide(
+    likelihood: Likelihood, maximum: Maximum, runs: Solution, owner: Array, starts: Array
+) -> None:
+    """Choose the winner for each data set that owns some runs, and note the rivals."""
+    noise = rounding_noise(likelihood, runs, owner)
+    height = np.where(runs.outcome < Outcome.UNDEFINED, runs.value - DOUBT * noise, -np.inf)
+    ended = stationary(runs, noise)
+    sets, first, group = np.unique(owner, return_index=True, return_inverse=True)
+    # A maximum beats a climb that never ends, and an interior one beats an edge of equal height.
+    merit = height + tol.SAME_HEIGHT * runs.converged
+    merit[first] += tol.SAME_HEIGHT / 2 + DOUBT * noise[first] * (noise[first] < tol.SAME_HEIGHT)
+    order = np.lexsort((-merit, ~ended, group))
+    winners = order[np.searchsorted(group[order], np.arange(len(sets)))]
+    maximum.best[sets], maximum.start[sets] = runs[winners], starts[winners]
+
+    winner = winners[group]
+    above = ended[winner] & ~ended & (runs.value > runs.value[winner] + _CLEARLY_HIGHER)
+    unbounded = above & diverging(likelihood, runs, maximum.guess[owner], owner, noise, above)
+    for j in np.flatnonzero(unbounded | (above & (height > runs.value[winner]))).tolist():
+        one = int(owner[j])
+        maximum.surpassed[one] = bool(unbounded[j]) or maximum.surpassed.get(one, False)
+
+    errors = np.abs(likelihood.coordinates.layout.diagonal(runs.information)) ** -0.5
+    apart = (np.abs(runs.u - runs.u[winner]) > tol.SAME_PLACE * errors).any(axis=-1)
+    rivals = np.flatnonzero(apart & runs.converged & (height > runs.value[winner] - OUT_OF_REACH))
+    pairs = runs.u[rivals], runs.u[winner[rivals]]
+    rivals = rivals[~mirrored(likelihood, *pairs, owner[rivals], noise[rivals])]
+    for one in np.unique(owner[rivals]).tolist():
+        known = [maximum.modes[one]] if one in maximum.modes else []
+        found = Solution.joined([*known, runs[rivals[owner[rivals] == one]]])
+        maximum.modes[one] = _distinct(likelihood.coordinates.layout, found)
+
+
+def stationary(runs: Solution, noise: Array) -> Array:
+    """Whether each climb reached a supremum, as nearly as its rounding error allows."""
+    within_noise = (runs.outcome == Outcome.STALLED) & (runs.decrement < DOUBT * noise)
+    return (runs.attained | (within_noise & runs.definite)) & (noise < SWAMPED)
+
+
+def diverging(
+    likelihood: Likelihood, runs: Solution, guess: Array, sets: Array, noise: Array, asked: Array
+) -> Array:
+    """Whether ℓ has risen in proportion to a log scale that has run away, and has not stopped.
+
+    It stops only where the scale is so extreme that rounding error swamps the value.
+    """
+    travel = np.where(likelihood.coordinates.linked, runs.u - guess, 0)
+    distance = np.abs(travel).max(axis=1, initial=0)
+    steep = (runs.score * np.sign(travel) * (np.abs(travel) > FAR)).sum(axis=1) > _DIVERGING_SLOPE
+    found = asked & (distance > FAR) & (steep | (noise > tol.TOO_NOISY))
+    if found.any():
+        rise = runs.value[found] - likelihood.value(guess[found], sets[found])
+        found[found] = rise > _DIVERGING_SLOPE * distance[found]
+    return found
+
+
+def mirrored(likelihood: Likelihood, u: Array, other: Array, sets: Array, noise: Array) -> Array:
+    """Whether two points give every row the same density, as b and −b do in b²."""
+    if not len(u):
+        return np.zeros(0, dtype=bool)
+    first, second = (likelihood.row_values(x, sets) for x in (u, other))
+    if first is None or second is None:
+        first, second = (likelihood.value(x, sets)[:, None] for x in (u, other))
+    return np.abs(first - second).max(axis=-1) < tol.SAME_HEIGHT + DOUBT * noise
+
+
+def _distinct(layout: Layout, runs: Solution) -> Solution:
+    errors = np.abs(layout.diagonal(runs.information)) ** -0.5
+    same = (np.abs(runs.u[:, None] - runs.u) <= tol.SAME_PLACE * errors).all(axis=-1)
+    return runs[same.argmax(axis=1) == np.arange(len(runs))]

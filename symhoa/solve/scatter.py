@@ -1,0 +1,151 @@
+"""A seeded search for the highest maximum of a curve's likelihood, for one data set.
+
+Each round draws many points for the parameters that are not solved for, ranks them by the
+likelihood, and climbs from the best few in one batch. After the first round most points are the
+best maxima so far with one or two parameters drawn afresh, which finds a curve's peaks, periods
+or rates one at a time. The draws scale with the data, so the search does not depend on its units.
+"""
+
+import numpy as np
+
+from symhoa.data.samples import Array
+from symhoa.likelihood.base import Likelihood
+from symhoa.parameters.links import link
+from symhoa.parameters.predictor import Predictor
+from symhoa.solve.contest import OUT_OF_REACH, futile
+from symhoa.solve.menus import Menus
+from symhoa.solve.newton import maximise
+from symhoa.solve.separable import Separable
+from symhoa.solve.solution import Outcome, Solution
+
+_SEED = 0
+#: A round draws this many points for each coordinate that is searched, and climbs from this many.
+_DRAWS, _CLIMBS = 150, 6
+#: The terms that a round may evaluate for its draws, which limits them where rows are many.
+_BUDGET = 300_000
+#: The fewest draws and climbs that are worth a round.
+_FEWEST_DRAWS, _FEWEST_CLIMBS = 24, 4
+#: Past this many coordinates, random points are too sparse to help.
+_MOST_COORDINATES = 40
+_MOST_ROUNDS = 8
+#: How many of the best maxima are varied in a round, and how many are handed back.
+_PARENTS, _FINALISTS = 4, 8
+#: The points at which linear parameters are recognised.
+_PROBES = 4
+#: The climbs need only tell maxima apart, since the finalists are climbed again.
+_PASSES, _TOLERANCE = 60, 1e-10
+#: Heights that differ by less than this are taken for the same maximum, or its mirror image.
+_SAME_HEIGHT = 1e-4
+
+#: The chances that a value is a size, a place among the covariate's values, an entry of the
+#: parameter's menu, or near a known point.
+_KINDS = 0.5, 0.2, 0.2, 0.1
+#: A size is y^a x^b for one of these (a, b), times 10 to a power in `_DECADES`.
+_POWERS = np.array([(0, 0), (0, 1), (0, -1)] * 3 + [(0, -2), (0, -3), (1, 0), (1, -1), (-1, 0)])
+_DECADES = -2.0, 1.0
+#: Models are usually written so that their parameters are positive.
+_POSITIVE_SHARE = 0.7
+#: The standard deviations, on a log scale, of the scatter about a menu's entry and a known point.
+_MENU_SCATTER, _KNOWN_SCATTER = 0.3, 1.0
+
+
+class _Draws:
+    """Random points of the sizes that the data suggest."""
+
+    def __init__(self, likelihood: Likelihood, one: int, known: Array) -> None:
+        self.rng, self.known = np.random.default_rng(_SEED), known
+        self.coordinates, self.menus = likelihood.coordinates, Menus(likelihood, np.array([one]))
+        self.y = float(self.menus.responses[0].size[0, 0])
+        self.xs = np.stack([column.ordered[0] for column in self.menus.covariates])
+
+    def __call__(self, count: int) -> Array:
+        parts = enumerate(zip(self.coordinates.predictors, self.coordinates.spans))
+        return np.hstack([self._parameter(a, one, span, count) for a, (one, span) in parts])
+
+    def _parameter(self, a: int, one: Predictor, span: slice, count: int) -> Array:
+        rng, (low, high, _) = self.rng, one.domain
+        x = self.xs[rng.integers(len(self.xs), size=count)]
+        of_y, of_x = _POWERS[rng.integers(len(_POWERS), size=count)].T
+        reach = np.where(rng.random(count) < 0.5, x[:, -1] - x[:, 0], np.abs(x).mean(axis=1))
+        size = self.y**of_y * reach**of_x * 10 ** rng.uniform(*_DECADES, count)
+        if np.isfinite([low, high]).all():
+            size = rng.uniform(low, high, count)
+        elif one.domain.bounded:
+            size = low + size if np.isfinite(low) else high - size
+        else:
+            size = np.where(rng.random(count) < _POSITIVE_SHARE, size, -size)
+        place = rng.uniform(x[:, 0], x[:, -1])
+        entries = rng.integers(self.menus.lengths[a], size=count)
+        known = self.known[rng.integers(len(self.known), size=count), span]
+        kinds = np.stack(
+            [
+                one.nearest(link(size[:, None], low, high)),
+                one.nearest(link(place[:, None], low, high)),
+                self._scattered(self.menus.options(a, entries)[0], span, _MENU_SCATTER),
+                self._scattered(known, span, _KNOWN_SCATTER),
+            ]
+        )
+        chosen = kinds[rng.choice(len(_KINDS), count, p=_KINDS), np.arange(count)]
+        return np.where(np.isfinite(chosen), chosen, kinds[0])
+
+    def _scattered(self, u: Array, span: slice, spread: float) -> Array:
+        noise = spread * self.rng.standard_normal(u.shape)
+        return np.where(self.coordinates.linked[span], u + noise, u * np.exp(noise))
+
+
+def scattered_maxima(likelihood: Likelihood, one: int, known: Array) -> Array:
+    """Points at or near the highest maxima of data set ``one``. ``known`` are tried as well."""
+    known = known[np.isfinite(known).all(axis=1)]
+    if likelihood.coordinates.size > _MOST_COORDINATES or not len(known):
+        return known[:0]
+    draws = _Draws(likelihood, one, known)
+    most = max(_BUDGET // likelihood.length, _FEWEST_DRAWS)
+    points = draws(min(_DRAWS, most))
+    values = likelihood.value(points, np.full(len(points), one))
+    ranked = np.argsort(-np.where(points.all(axis=1), values, -np.inf))[:_PROBES]
+    if not len(probes := points[ranked[np.isfinite(values[ranked])]]):
+        return known[:0]
+    reduced = Separable(likelihood, one, probes)
+    outer = reduced.outer
+    if not len(outer):
+        return reduced.solved(probes[:1, outer])
+    count = min(_DRAWS * len(outer), most)
+    climbs = max(count * _CLIMBS // _DRAWS, _FEWEST_CLIMBS)
+    found, idle = _round(reduced, draws(count)[:, outer], climbs, known[:, outer], None), 0
+    for _ in range(_MOST_ROUNDS):
+        # The more coordinates there are, the more rounds without a gain it takes to be sure.
+        if idle >= len(outer) // 2 + (len(outer) > 2) or not len(found):
+            break
+        fresh, height = draws(count)[:, outer], found.value[0]
+        found = _round(reduced, _offspring(found, fresh, draws.rng), climbs, fresh[:0], found)
+        idle = 0 if found.value[0] > height + _SAME_HEIGHT else idle + 1
+    if not len(found):
+        return known[:0]
+    return reduced.solved(found.u[found.value >= found.value[0] - OUT_OF_REACH][:_FINALISTS])
+
+
+def _round(
+    reduced: Separable, points: Array, climbs: int, known: Array, found: Solution | None
+) -> Solution:
+    """Climb from the best points. Returns all the distinct ends so far, the highest first."""
+    order = np.argsort(-reduced.ranks(points), kind="stable")
+    # The very best often share a basin, so the choice thins out down the first third.
+    places = np.unique(np.geomspace(1, len(order) / 3, climbs).astype(int) + np.arange(climbs) - 1)
+    starts, abandon = np.r_[known, points[order[places]]], None
+    if found is not None:
+        abandon = futile(reduced.layout, found[:1], np.zeros(len(starts), int), OUT_OF_REACH)
+    runs = maximise(reduced, reduced, starts, passes=_PASSES, tolerance=_TOLERANCE, abandon=abandon)
+    runs = runs[runs.outcome < Outcome.UNDEFINED]
+    runs = runs if found is None else Solution.joined([found, runs])
+    runs = runs[np.argsort(-runs.value, kind="stable")]
+    same = np.isclose(runs.u[:, None], runs.u, rtol=_SAME_HEIGHT, atol=0).all(axis=-1)
+    return runs[~np.tril(same, -1).any(axis=1)]
+
+
+def _offspring(found: Solution, fresh: Array, rng: np.random.Generator) -> Array:
+    """Copies of the best maxima with one or two coordinates from ``fresh``; a quarter with all."""
+    count, size = fresh.shape
+    parents = found.u[np.diff(found.value, prepend=np.inf) < -_SAME_HEIGHT][:_PARENTS]
+    changed = rng.choice([1, 1, 2, size], (count, 1))
+    ranks = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
+    return np.where(ranks < changed, fresh, parents[rng.integers(len(parents), size=count)])
