@@ -87,7 +87,8 @@ def select(
     conditioning = min(max((k for _, k in lags.values()), default=0), data.rows)
     dropped = int(np.count_nonzero(missing[:, conditioning:])) * (data.sets // len(missing))
     unused = missing if weights is None else missing | (weights == 0)
-    kept = np.flatnonzero(~unused.all(axis=0))
+    gaps = unused.any()
+    kept = np.flatnonzero(~unused.all(axis=0)) if gaps else np.arange(data.rows)
     if not kept.size:
         raise DataError(
             "The data have no complete row to fit. Check the columns for missing values."
@@ -96,7 +97,7 @@ def select(
     def keep(array: Any) -> Any:
         return array if array is None or kept.size == data.rows else array[:, kept]
 
-    if keep(unused).any():
+    if gaps and keep(unused).any():
         # A row that only some data sets lack stays, with no weight in those.
         data.note_faults(unused.all(axis=1), "it has no complete row")
         if lags:

@@ -82,8 +82,8 @@ class Variables:
         """Refuse the values that the model does not allow, in the rows that are ``present``."""
         for name, domain in self.domains.items():
             column = self.values[name]
-            bad = _outside(column, domain) & present
-            self.refuse(bad, name, f"it must be {domain.in_words()}", column)
+            if (bad := _outside(column, domain) & present).any():
+                self.refuse(bad, name, f"it must be {domain.in_words()}", column)
 
     def refuse(
         self, bad: Array, name: str, problem: str, values: Array, remedy: str | None = None

@@ -1,6 +1,8 @@
 """Conditions on rows, such as ``status == 2``. As in a formula, nothing is run as Python."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,12 @@ from symhoa.errors import DataError, SpecError, quote
 #: As in R and in pandas' query, & and | bind less tightly than a comparison.
 _WORDS = {word: word for word in ("and", "or", "not", "in")} | {"&": "and", "|": "or"}
 _WORDS |= {"~": "not", "!": "not", "%in%": "in", "=": "==", "TRUE": "True", "FALSE": "False"}
-_LOGIC = {"logical_and": np.minimum, "logical_or": np.maximum, "logical_not": lambda x: 1 - x}
+#: These act on 0 and 1 as their names say, and pass NaN on.
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "logical_and": np.minimum,
+    "logical_or": np.maximum,
+    "logical_not": lambda x: 1 - x,
+}
 
 
 def evaluate_condition(text: str, table: Table, option: str) -> np.ndarray:

@@ -105,7 +105,7 @@ def parse_formula(text: str) -> Formula:
     Parameters
     ----------
     text : str
-        A parameter, perhaps inside a link, then ``~`` and the terms.
+        A column, or a parameter perhaps inside a link; then ``~`` and the terms.
 
     Returns
     -------

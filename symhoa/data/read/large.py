@@ -115,7 +115,7 @@ def read_large(
         if not settled or separator == " " or not separator.isascii():
             return None
         columns = LateColumns(top)
-        count, blocks = 0, []
+        count, blocks = 0, list[bytes]()
         for block in _blocks(file):
             if not (rows := _regular_rows(block, separator.encode(), len(columns))):
                 return None

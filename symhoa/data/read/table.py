@@ -171,7 +171,8 @@ class Table:
         columns: Any = [Coded(**c) if isinstance(c, dict) else c for _, c in plain["columns"]]
         decimal, delimiter, marks = plain["style"]
         style, origin = Style(decimal, delimiter, frozenset(marks)), plain["origin"]
-        table = cls(names, columns, style, origin and Grid(names, columns, *origin, style, []))
+        grid = origin and Grid(names, columns, origin[0], origin[1], origin[2], style, [])
+        table = cls(names, columns, style, grid)
         table.notes = tuple(plain["notes"])
         return table
 
