@@ -15,7 +15,7 @@ import numpy as np
 from symhoa import limits
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
-from symhoa.linalg.small_matrices import solve_definite, solve_general
+from symhoa.linalg.small_matrices import dependent_columns, solve_definite, solve_general
 from symhoa.numerics.arrays import solved
 
 
@@ -199,6 +199,19 @@ class Layout:
         reduced = self.reduce(flat, np.zeros((len(flat), self.size)))
         _, logdet, definite = solve_definite(reduced.corner, reduced.right[..., None])
         return np.where(definite & reduced.definite, logdet + reduced.logdet, np.nan)
+
+    def dependent(self, flat: Array, sizes: Array, least: float) -> Array:
+        """Coefficients without which each matrix has full rank; see `dependent_columns`."""
+        if not self.grouped:
+            return dependent_columns(self.dense(flat), sizes, least)
+        own = self._gather(sizes) + (self.local == self.size)
+        local = dependent_columns(self._split(flat)[1], own, least)
+        found = self._join(np.zeros((len(flat), len(self.border))), local)
+        every, stiffened = np.arange(self.size), flat.copy()
+        stiffened[:, self.position(every, every)] += found * sizes
+        corner = self.reduce(stiffened, 0 * sizes).corner
+        found[:, self.border] = dependent_columns(corner, sizes[:, self.border], least)
+        return found > 0
 
     def inverse_form(self, flat: Array, rows: Array) -> Array:
         """aᵀ M⁻¹ a for each row a of a sparse matrix, for one symmetric M with groups."""

@@ -99,7 +99,7 @@ def diagnose(
     direction = evidence.runaway(likelihood, end, travel, units, sets)
     signs = evidence.coefficient_signs(likelihood, direction)
     running = ended & signs.any(axis=1)
-    separated = evidence.separated(likelihood, end.u, sets, running)
+    separated = evidence.certain_rows(likelihood, end.u, sets, running & likelihood.model.discrete)
     for which, row in cases(running, np.c_[signs, separated]):
         conclude(which, _runaway(likelihood, row[:-1], bool(row[-1])))
     conclude(ended, _singular(likelihood))

@@ -31,7 +31,7 @@ _ADVANCING = 1e-4
 #: It has lost its effect if its information, in those units, is below this.
 _FADED = 1e-7
 #: A row whose log-probability is above minus this is predicted exactly.
-CERTAIN = 1e-7
+_CERTAIN = 1e-7
 #: The likelihood is at a wall if it is undefined this many units away.
 _WALL = 1e-4
 #: Walls are sought along at most this many axes, and along the step.
@@ -92,13 +92,16 @@ def coefficient_signs(likelihood: Likelihood, direction: Array) -> Array:
     return signs
 
 
-def separated(likelihood: Likelihood, u: Array, sets: Array, asked: Array) -> Array:
-    """Whether a formula predicts some counts with certainty."""
+def certain_rows(likelihood: Likelihood, u: Array, sets: Array, asked: Array) -> Array:
+    """Whether a formula predicts some counts, or some censored rows, with certainty."""
     found = np.zeros(len(u), dtype=bool)
-    if likelihood.model.discrete and not likelihood.coordinates.uniform and asked.any():
+    chances = likelihood.model.discrete or likelihood.sample.censoring is not None
+    if chances and not likelihood.coordinates.uniform and asked.any():
         rows = likelihood.row_values(u[asked], sets[asked])
         if rows is not None:
-            found[asked] = ((rows > -CERTAIN) & (rows != 0)).any(axis=1)
+            weights = likelihood.sample.take(sets[asked]).weights
+            used = True if weights is None else weights > 0
+            found[asked] = ((np.abs(rows) < _CERTAIN) & used).any(axis=1)
     return found
 
 

@@ -12,6 +12,14 @@ from symhoa.parameters.functions import Constraint
 
 #: A point this many standard errors from the constraint is left to the Newton step to mend.
 _NEAR_ENOUGH = 1e-3
+#: A constraint holds exactly if it is out by less than this share, two units in the last place.
+_EXACT = 4e-16
+#: Enough returns to cross the range of a float on a log scale, at `_LONGEST_RETURN` each.
+_MOST_RETURNS, _LONGEST_RETURN = 30, 4.0
+#: A coordinate at 0 counts as this share of its standard error in size.
+_LEAST_SIZE = 1e-6
+#: Halley's step divides by 1 − bend/2, which is kept this far from 0.
+_LEAST_FACTOR = 1e-3
 
 
 class Step(NamedTuple):
@@ -34,7 +42,7 @@ class Step(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A constraint at some points."""
+    """A constraint at some points: ψ − ψ₀, and the derivatives of ψ."""
 
     residual: Array
     jacobian: Array
@@ -42,6 +50,7 @@ class Position(NamedTuple):
 
 
 def free_step(layout: Layout, score: Array, information: Array, cap: Array | None = None) -> Step:
+    """The step without a constraint. ``cap`` limits the steps of single groups."""
     reduced = layout.reduce(information, score, cap)
     x, logdet, definite = solve_definite(reduced.corner, reduced.right[..., None])
     x, nothing = x[..., 0], score[:, :0]
@@ -60,6 +69,7 @@ def constrained_step(
     scale = unit_scale(reduced.corner)
     solve = _one_constraint if constraint.size == 1 else _many_constraints
     step, away = solve(constraint, at, reduced.corner, scale * reduced.right, scale)
+    # The cost of returning is at most the size times the squared distance, here doubled.
     credit = dot(step.multiplier, at.residual) - 2 * scale.shape[1] * away
     if constraint.layout.grouped:
         step = step._replace(
@@ -129,20 +139,22 @@ def restored(
     """Move points onto the constraint by Gauss-Newton steps; NaN where that fails."""
     border = constraint.layout.border if constraint.layout.grouped else slice(None)
     linked = linked[border]
-    for _ in range(30):
+    for _ in range(_MOST_RETURNS):
         values, jacobian, hessians = constraint(u)
         at = Position(values - target, jacobian, hessians)
-        if not (np.abs(at.residual) > 4e-16 * np.abs(target)).any():
+        if not (np.abs(at.residual) > _EXACT * np.abs(target)).any():
             return u, at
         move, bend = _return(constraint, at, scale)
         # Where the likelihood is flat a standard error is no measure, so the size counts too.
-        unit = np.minimum(scale, np.where(linked, 1, np.abs(u[:, border]) + 1e-6 * scale))
+        unit = np.minimum(scale, np.where(linked, 1, np.abs(u[:, border]) + _LEAST_SIZE * scale))
         far = np.fmax(np.maximum.reduce(np.abs(move) / unit, axis=-1), np.abs(bend)) > _NEAR_ENOUGH
         if not far.any():
             return u, at
         # This is Halley's step, which is exact for a ratio and so can cross its pole.
-        factor = np.where(np.abs(bend - 2) > 2e-3, 1 - bend / 2, 1e-3)
-        longest = np.maximum.reduce(np.abs(move * linked), axis=-1) / (4 * np.abs(factor))
+        factor = np.where(np.abs(1 - bend / 2) > _LEAST_FACTOR, 1 - bend / 2, _LEAST_FACTOR)
+        longest = np.maximum.reduce(np.abs(move * linked), axis=-1) / (
+            _LONGEST_RETURN * np.abs(factor)
+        )
         u = u.copy(order="K")
         u[:, border] -= np.where(far[:, None], move / (factor * np.maximum(longest, 1))[:, None], 0)
     at.residual[far] = np.nan
