@@ -1,6 +1,7 @@
 """Limits for a new observation, against the exact ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
@@ -33,7 +34,7 @@ def test_an_exponential_sample_gives_the_f_limits():
 
 def test_a_regression_at_several_covariates(published):
     rows, hp = published("mtcars"), np.array([100.0, 500])
-    exact = smf.ols("wt ~ hp", rows).fit().get_prediction({"hp": hp}).conf_int(obs=True)
+    exact = smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": hp})).conf_int(obs=True)
     assert within_error(symhoa.fit("normal", rows, formulas="wt ~ hp").predict({"hp": hp}), exact)
 
 
@@ -54,6 +55,6 @@ def test_a_series_continues_from_its_last_value():
 
 def test_a_covariate_that_varies_must_be_given():
     fit = symhoa.fit("binomial", {"y": [3, 5, 4], "m": [10, 12, 9]})
-    with pytest.raises(symhoa.SpecError, match='at={"m"'):
+    with pytest.raises(symhoa.SpecError, match="depends on m"):
         fit.predict()
     assert 0 < fit.predict({"m": 100}).lower < 12 / 31 * 100

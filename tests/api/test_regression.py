@@ -59,7 +59,7 @@ def test_poisson_with_an_offset_against_glm():
         ("binomial", "log(p) ~ x", lambda: families.Binomial(families.links.Log())),
         ("gamma", "log(mu) ~ x", lambda: families.Gamma(families.links.Log())),
         ("inverse_gaussian", "log(mu) ~ x", lambda: families.InverseGaussian(families.links.Log())),
-        ("poisson", "mu ~ x", lambda: families.Poisson(families.links.Identity())),
+        ("poisson", "identity(mu) ~ x", lambda: families.Poisson(families.links.Identity())),
         ("normal", "log(mu) ~ x", lambda: families.Gaussian(families.links.Log())),
     ],
 )
@@ -110,7 +110,7 @@ def test_a_count_needs_no_mean():
     )
     data = {"y": [1, 4, 2, 9, 7], "x": [1, 2, 3, 4, 5]}
     ours, usual = (
-        symhoa.fit(m, data, formulas="mu ~ 0 + x").interval("mu[x]") for m in (model, "poisson")
+        symhoa.fit(m, data, formulas="identity(mu) ~ 0 + x").interval("mu[x]") for m in (model, "poisson")
     )
     assert ours.pieces[0] == approx(usual.pieces[0])
 
@@ -165,7 +165,7 @@ def test_regression_on_the_scale_by_hand():
     def loglik(theta, y):
         return np.sum(stats.logistic.logpdf(z(theta, y)) - np.log(theta[1] + theta[0] * x))
 
-    fit = symhoa.fit("logistic", {"y": y, "x": x}, formulas=["mu ~ x", "sigma ~ x"])
+    fit = symhoa.fit("logistic", {"y": y, "x": x}, formulas=["mu ~ x", "identity(sigma) ~ x"])
     start = [
         fit.estimates[name] for name in ("sigma[x]", "sigma[Intercept]", "mu[Intercept]", "mu[x]")
     ]

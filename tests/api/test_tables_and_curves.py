@@ -1,6 +1,7 @@
 """Tables, terms, contrasts, curves, solutions and comparisons, against exact normal theory."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
@@ -78,7 +79,7 @@ def test_contrasts_ask_only_for_covariates_that_interact(published):
 def test_a_band_is_students(published):
     rows, hp = published("mtcars"), np.array([50.0, 150, 400])
     band = symhoa.fit("normal", rows, formulas="wt ~ hp").curve("mean", at={"hp": hp})
-    exact = smf.ols("wt ~ hp", rows).fit().get_prediction({"hp": hp}).conf_int()
+    exact = smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": hp})).conf_int()
     assert same(band.upper - band.lower, np.diff(exact)[:, 0], NEAR_T) and band.along == "hp"
 
 
@@ -117,7 +118,7 @@ def test_solving_for_a_time_gives_the_quantile():
 def test_solving_is_fiellers_problem(published):
     rows = published("mtcars")
     found = symhoa.fit("normal", rows, formulas="wt ~ hp").solve("mean = 4", "hp")
-    band = smf.ols("wt ~ hp", rows).fit().get_prediction({"hp": [found.lower, found.upper]})
+    band = smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": [found.lower, found.upper]}))
     assert same(np.abs(band.tvalues - 4 / band.se), [stats.t.isf(0.025, 30)] * 2, NEAR_T)
 
 
