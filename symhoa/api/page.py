@@ -101,11 +101,13 @@ def _panels(
         natural = natural_kind(problem)
         # Residuals that ignore the dependence between rows would be no check of the fit.
         checked = len(problem.model.responses) == 1 and problem.regression.dependence is None
-        kinds = [*[natural] * bool(natural), *["residuals"] * checked, "significance", "profile"]
+        kinds = [*filter(None, [natural]), *["residuals"] * checked, "significance", "profile"]
         names = names[:1]
     drawn = {}
     for kind, interest in panels(kinds, names):
-        options = {"at": {name: at[name] for name in covariates_of(problem) if name in at}}
+        options: dict[str, Any] = {
+            "at": {name: at[name] for name in covariates_of(problem) if name in at}
+        }
         if isinstance(interest, str):
             options = {"at": answers[interest].at, "prior": answers[interest].prior}
         caption = f"{kind} plot" + (f" for {interest}" if isinstance(interest, str) else "")

@@ -226,7 +226,7 @@ def _fitted_curve(
         along = next((name for name in numeric if len(distinct[name]) > 2), next(iter(columns)))
     if along not in columns:
         raise SpecError(f"along: {quote(along)} is not a covariate. {suggest(along, columns)}")
-    grid = at[along] if np.ndim(at.get(along)) else factors.get(along)
+    grid = at[along] if np.ndim(at.get(along, 0)) else factors.get(along)
     if grid is None:
         grid = distinct[along]
         if along in numeric:  # the curve reaches any one value that was asked about

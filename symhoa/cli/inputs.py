@@ -142,7 +142,7 @@ class Places:
             raise click.UsageError(f"--at gives over {MOST_POINTS:,} combinations. Use fewer.")
         names = [name for name, values in self.at.items() if len(values) > 1]
         names.sort(key=lambda name: len(self.at[name]))
-        crossed = dict(
+        crossed: dict[str, Any] = dict(
             zip(names, np.meshgrid(*map(self.at.get, names), indexing="ij", sparse=True))
         )
         self.at = {name: crossed.get(name, values[0]) for name, values in self.at.items()}

@@ -11,7 +11,6 @@ import click
 from symhoa.cli.inputs import METHODS
 from symhoa.cli.options import alternative_option, level_option, option
 from symhoa.errors import FitError, SpecError, SymhoaWarning
-from symhoa.report.progress import progress
 
 if TYPE_CHECKING:
     from symhoa import Fit
@@ -81,6 +80,7 @@ class Scalars:
     ) -> Analysis:
         """The intervals and tests; ``compare`` puts first-order ones beside the default."""
         from symhoa.report.analysis import Analysis
+        from symhoa.report.progress import progress
 
         plain = not (self.methods or self.corrected or self.prior)
         beside = _FIRST_ORDER if compare and plain else ()

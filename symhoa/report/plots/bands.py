@@ -78,7 +78,8 @@ def split(
             if name != along:
                 own &= len(set(flat[name][members])) == 1 and matches(column, setting[name])
         label = setting_name({name: setting[name] for name in varying})
-        bands.append(Band(label, colour, x[members], *(np.ravel(v)[members] for v in values), own))
+        estimate, lower, upper = (np.ravel(curve)[members] for curve in values)
+        bands.append(Band(label, colour, x[members], estimate, lower, upper, own))
     return bands
 
 

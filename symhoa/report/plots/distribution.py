@@ -161,3 +161,13 @@ def _seen(
             before, after = first + (last - first) * np.array([steps.before, steps.after])
             colour = band.colour if len(picture.bands) > 1 else None
             yield band, colour, rows, steps._replace(before=before, after=after)
+
+
+#: What draws each kind of picture that a backdrop may name.
+PICTURES = {
+    "survival": survival,
+    "cdf": survival,
+    "probability": probability,
+    "quantile": quantiles,
+    "return-level": quantiles,
+}

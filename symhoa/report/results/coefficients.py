@@ -14,7 +14,6 @@ from symhoa.report.base import Result, Value
 from symhoa.report.display import Table, View
 from symhoa.report.labels import by_methods
 from symhoa.report.monte_carlo import MonteCarlo
-from symhoa.report.plots.forest import Line, forest
 from symhoa.report.tables import ESTIMATE, ORDINARY, estimated, frame, limit_errors, limits_table
 
 if TYPE_CHECKING:
@@ -59,6 +58,8 @@ class _Estimates(Result):
         >>> symhoa.fit("normal", rows, formulas="y ~ x").table().plot().get_title()
         'Coefficients'
         """
+        from symhoa.report.plots.forest import Line, forest
+
         if names is None:
             # A row with no p-value though nothing went wrong cannot be 0.
             signed = ~np.isnan(self.pvalue) | ~np.isin(self.status, list(ORDINARY))

@@ -13,23 +13,12 @@ from symhoa.report.base import Result, Value
 from symhoa.report.display import View
 from symhoa.report.labels import bound_name, by_methods, interest_name
 from symhoa.report.monte_carlo import MonteCarlo
-from symhoa.report.plots import distribution, regression
-from symhoa.report.plots.bands import Picture, split
 from symhoa.report.plots.canvas import axes
 from symhoa.report.tables import frame, limits_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-_PICTURES = {
-    "survival": distribution.survival,
-    "cdf": distribution.survival,
-    "probability": distribution.probability,
-    "quantile": distribution.quantiles,
-    "return-level": distribution.quantiles,
-    "points": regression.fitted_curve,
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -102,6 +91,9 @@ class Curve(Result):
         >>> fit.curve("survival(t)", at={"t": range(10, 250, 10)}).plot().get_title()
         'Survival curve'
         """
+        from symhoa.report.plots import distribution, regression
+        from symhoa.report.plots.bands import Picture, split
+
         if np.size(self.estimate) < 2 or self.along not in self.at:
             raise SpecError("A curve needs two points or more. Give several values in at=.")
         backdrop, values = self._backdrop or {}, (self.estimate, self.lower, self.upper)
@@ -115,7 +107,8 @@ class Curve(Result):
             alternative=self.alternative,
             caption=f"{kind}, by {by_methods([self.method, *np.ravel(self.methods)])}",
         )
-        return _PICTURES[backdrop.get("picture", "points")](axes(ax), picture)
+        draw = distribution.PICTURES.get(backdrop.get("picture", ""), regression.fitted_curve)
+        return draw(axes(ax), picture)
 
     def _view(self) -> View:
         kind = bound_name(self.level, self.alternative, "pointwise confidence", "band")
