@@ -13,6 +13,7 @@ from symhoa.api.announce import announced
 from symhoa.api.backdrop import row_kinds
 from symhoa.api.base_fit import BaseFit
 from symhoa.api.fitted import Fitted, bounded, regular
+from symhoa.api.mistakes import likely_mistakes
 from symhoa.api.options import as_list, check_alternative, check_level
 from symhoa.api.problem import make_problem
 from symhoa.api.questions import ask, check_method
@@ -20,6 +21,7 @@ from symhoa.api.request import Request
 from symhoa.api.simulation import Simulation
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
+from symhoa.errors import FitError
 from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.kernel import Compiled
 from symhoa.report import results
@@ -54,7 +56,11 @@ class Fit(BaseFit):
 
     def __init__(self, model: Compiled, table: Table, request: Request) -> None:
         self._problem = make_problem(model, table, request)
-        self._fitted = Fitted.of(self._problem)
+        try:
+            self._fitted = Fitted.of(self._problem)
+        except FitError as error:  # a mistake in the call is then the likeliest cause
+            hints = likely_mistakes(self._problem, self._problem.roles)
+            raise FitError(" ".join([str(error), *hints])) from None
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -190,6 +196,7 @@ class Fit(BaseFit):
         Parameters
         ----------
         value : float
+            The bootstrap can also test an end of the range, such as a variance component of 0.
         alternative : {"two-sided", "less", "greater"}
             "less" gives Φ(r*). With a prior, that is the posterior probability that the interest
             exceeds the value.

@@ -101,4 +101,5 @@ class Fitted:
         with np.errstate(all="ignore"), suitable_blas(self.problem), progress("Solving"):
             result, used = refitting(self.estimate, attempt)
         moved = used.refits > self.estimate.refits
-        return result, [wording.REFITTED] * moved + [wording.SPIKED] * bool(used.beaten[0])
+        higher = wording.higher_elsewhere(used) if used.beaten[0] else []
+        return result, [wording.REFITTED] * moved + higher

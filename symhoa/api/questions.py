@@ -36,8 +36,11 @@ class Asked:
         """The fields that describe the question in a result."""
         return {"interest": self.text, "at": self.at, "prior": self.prior}
 
-    def values(self, given: Any, count: int | None = None) -> Array:
-        """Values of the interest, checked against its range; ``count`` of them if that is given."""
+    def values(self, given: Any, count: int | None = None, closed: bool = False) -> Array:
+        """Values of the interest, ``count`` of them if that is given, checked against its range.
+
+        If ``closed``, a finite end of the range is allowed.
+        """
         try:
             values = np.atleast_1d(np.asarray(given, dtype=float))
             values = np.broadcast_to(values, count or len(values))
@@ -47,10 +50,12 @@ class Asked:
             )
             raise SpecError(f"The value must be {wanted}, not {quote(given)}.") from None
         low, high = self.question.interest.ends
-        if (bad := ~((low < values) & (values < high))).any():
+        inside = (low < values) & (values < high)
+        inside |= closed & np.isfinite(values) & ((values == low) | (values == high))
+        if not inside.all():
             raise SpecError(
                 f"{self.text} lies strictly between {low:g} and {high:g}, so the value "
-                f"{values[bad][0]:g} cannot be assessed. Give a value inside that range."
+                f"{values[~inside][0]:g} cannot be assessed. Give a value inside that range."
             )
         return values
 

@@ -9,7 +9,7 @@ from symhoa.api.announce import announced
 from symhoa.api.batch import Batch
 from symhoa.api.fallback import Answers, completed_tests
 from symhoa.api.fitted import Fitted
-from symhoa.api.questions import Asked, scalar_of
+from symhoa.api.questions import SIMULATING, Asked, scalar_of
 from symhoa.api.simulation import Simulation
 from symhoa.api.vocabulary import Vocabulary
 from symhoa.data.samples import Array
@@ -22,7 +22,8 @@ def single_test(
     fitted: Fitted, asked: Asked, value: Any, alternative: str, simulation: Simulation
 ) -> Test:
     """See `Fit.test`."""
-    values = asked.values(value, 1)
+    # The bootstrap can test an end of the range that is a model too, as a variance of 0 is.
+    values = asked.values(value, 1, closed=asked.method in SIMULATING)
 
     def task(fitted: Fitted) -> Answers[Tests]:
         return completed_tests(
@@ -38,6 +39,7 @@ def single_test(
     answer, trouble = fitted.run(task)
     found = answer.found
     if np.isnan(found.pvalue[0]):
+        asked.values(value)  # an end that is no model is the user's mistake
         cause = wording.no_answer(
             found.status[0], f"{asked.text} = {values[0]:g}", fitted.diagnosis
         )

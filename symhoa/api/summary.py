@@ -28,8 +28,8 @@ def warnings_of_fit(fitted: Fitted) -> tuple[str, ...]:
     found = _about_the_input(problem)
     if fitted.diagnosis is not None:
         found.append(fitted.diagnosis.message)
-    elif estimate.maximum.spiked:
-        found.append(wording.SPIKED)
+    else:
+        found += wording.higher_elsewhere(estimate)
     if problem.regression.dependence is not None:
         from symhoa.api.clusters.predicted import cautions
 

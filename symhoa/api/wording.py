@@ -17,6 +17,10 @@ REFITTED = (
     "fit that maximum, give start= values near this answer's estimate."
 )
 SPIKED = "The likelihood rises without bound elsewhere. The estimate is its highest local maximum."
+SURPASSED = (
+    "The search met higher values of the likelihood elsewhere, but no maximum among them. The "
+    "estimate is the highest local maximum that was found; to look further, give start=."
+)
 ROUNDED = (
     "Rounding error leaves only about {digits} digits in these answers. To regain the rest, "
     "rescale or centre the data."
@@ -140,6 +144,14 @@ def why_bootstrap(statuses: Array, diagnosis: Diagnosis | None) -> tuple[str, ..
     else:
         cause = "The search failed for a constrained maximum at which r* exists"
     return (f"{cause}, so the bootstrap is used there.",)
+
+
+def higher_elsewhere(estimate: Estimate) -> list[str]:
+    """What is known of higher values than a single fit's maximum."""
+    diverges = estimate.maximum.surpassed.get(0)
+    if diverges is None and not estimate.beaten[0]:
+        return []
+    return [SPIKED if diverges else SURPASSED]
 
 
 def phi_notes(found: ConfidenceSets | Tests) -> tuple[str, ...]:

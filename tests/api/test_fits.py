@@ -32,14 +32,14 @@ X, GROUP = np.linspace(-1, 1, 12), np.arange(12) % 3
     ],
 )
 def test_a_batch_equals_single_fits(model, y, formulas, interest, null):
-    def answers(fit):
+    def answers(fit, **options):
         interval, test = fit.interval(interest, 0.9), fit.test(interest, 0.3)
         errors = list(fit.standard_errors.values())
         return [
             interval.lower,
             interval.upper,
             test.pvalue,
-            fit.joint_test(null).p_directional,
+            fit.joint_test(null, **options).p_directional,
             fit.loglik,
             *errors,
         ]
@@ -48,8 +48,9 @@ def test_a_batch_equals_single_fits(model, y, formulas, interest, null):
         answers(symhoa.fit_many(model, {"y": y, "x": X, "g": GROUP}, formulas=formulas))
     )
     for k in (0, 57, 119):
-        single = answers(symhoa.fit(model, {"y": y[k], "x": X, "g": GROUP}, formulas=formulas))
-        assert many[:, k] == approx(single, rel=1e-6, nan_ok=True)
+        fit = symhoa.fit(model, {"y": y[k], "x": X, "g": GROUP}, formulas=formulas)
+        single = answers(fit, method="directional")
+        assert many[:, k] == approx(single, rel=1e-6, abs=0, nan_ok=True)
 
 
 @pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
@@ -83,7 +84,7 @@ def test_bad_data_sets_spoil_no_other(model, name):
             fit.test(name, 1, method="skovgaard").pvalue,
             fit.joint_test(constraints=f"{name} = 1").p_directional,
         ]
-        assert found == approx(alone, rel=1e-6)
+        assert found == approx(alone, rel=1e-6, abs=0)
 
 
 @pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
@@ -105,6 +106,7 @@ def test_chunks_and_threads_change_nothing(monkeypatch):
     monkeypatch.setenv("SYMHOA_THREADS", "1")
     symhoa.set_threads(3)
     assert symhoa.fit_many("normal", y).test("mu", values).pvalue == approx(whole, rel=1e-7)
+    # With five degrees of freedom, r* differs from Student's t by about 0.01 in the middle.
     assert whole == approx(stats.ttest_1samp(y, values[:, None], axis=1).pvalue, abs=0.02)
 
 
@@ -190,7 +192,7 @@ def test_faulty_questions(ask, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"formulas": "y ~ x"}, "must be a parameter"),
+        ({"formulas": "z ~ x"}, "must be a parameter"),
         ({"formulas": ["mu ~ x", "mu ~ 1"]}, "two formulas"),
         ({"columns": {"z": "x"}}, "not a response"),
         ({"constants": {"mu": 1}}, "no constant"),
@@ -208,6 +210,16 @@ def test_a_warning_points_at_the_callers_line():
     with pytest.warns(symhoa.SymhoaWarning) as caught:
         symhoa.fit("poisson", [0, 0]).interval("mu", method="r")
     assert {warning.filename for warning in caught} == {__file__}
+
+
+@pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
+def test_an_end_of_the_range_is_tested_where_it_is_a_model():
+    y = np.array([0.1, 0.9, -0.4, 0.6, 0.2])
+    found = symhoa.fit("meta", {"y": y, "se": [0.3] * 5}).test("tau", 0, "greater")
+    exact = stats.chi2.sf(5 * y.var() / 0.09, 4)  # with equal errors, r rises with Cochran's Q
+    assert found.method == "bootstrap" and abs(found.pvalue - exact) < 4 * found.bootstrap.error
+    with pytest.raises(symhoa.SpecError, match="strictly between"):
+        symhoa.fit("normal", y).test("sigma")
 
 
 def test_a_number_serves_as_a_covariate():
