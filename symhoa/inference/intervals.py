@@ -13,6 +13,7 @@ from symhoa.inference.limit_newton import solve_limits
 from symhoa.inference.limit_walk import walk_to_limits
 from symhoa.inference.pieces import Piece, around_maxima, beyond_pole, union
 from symhoa.inference.question import TAILS
+from symhoa.inference.reliability import unreliable
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import unlink
@@ -79,7 +80,7 @@ def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided"
     )
     x[cases, columns], limit_status[:] = reached.limits(_SIDES[columns]), status[:, None]
     pivots.put((cases, columns), reached.pivots)
-    doubtful = (reached.end == End.FOUND) & statuses.unreliable(reached.pivots)
+    doubtful = (reached.end == End.FOUND) & unreliable(scalar, cases, reached.pivots)
     limit_status[cases, columns] = np.where(doubtful, statuses.UNRELIABLE, _STATUSES[reached.end])
     if tail:
         x[:, int(tail > 0)], limit_status[:, int(tail > 0)] = tail * np.inf, statuses.ONE_SIDED
@@ -97,6 +98,7 @@ def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided"
             multimodal.add(case)
 
     status[cases[doubtful]] = statuses.UNRELIABLE
+    status[list(multimodal) * scalar.higher] = statuses.UNRELIABLE
     status[[case for case, own in pieces.items() if np.isnan(own).any()]] = statuses.FAILED
     if (lost := np.isnan(x)).any():
         for cause in (statuses.FAILED, statuses.NULL_BOUNDARY):

@@ -19,9 +19,6 @@ _PAST_THE_POLE = np.array([[1.0001], [1.001], [1.01], [1.1]])
 _HALVINGS = 100
 #: The relative accuracy of a limit that is found by bracketing.
 _ACCURACY = 1e-11
-#: Two maxima are the same distribution if no row's log-density differs by more than this, which
-#: is well above the solver's error.
-_SAME_FIT = 1e-6
 
 
 def beyond_pole(scalar: Scalar, far: Points, side: float, limit: float, z: float) -> list[Piece]:
@@ -73,9 +70,11 @@ def around_maxima(scalar: Scalar, case: int, z: float, own: Array) -> list[Piece
 
     It is the union of the intervals round each maximum, so it holds them all.
     """
-    maxima = _maxima_within(scalar, int(scalar.sets[case]), z)
-    if len(maxima) == 1:
+    one = int(scalar.sets[case])
+    best, rivals = scalar.estimate.best[[one]], scalar.estimate.maximum.modes[one]
+    if not (within := best.value - rivals.value < z * z / 2).any():
         return []
+    maxima = Solution.joined([best, rivals[within]])
     question = replace(scalar.question, method="r", log_prior=None, lattice=None)
     by_r, twice = Scalar(scalar.estimate, question), np.arange(len(maxima)).repeat(2)
     seeds = by_r.profile.through(np.full(len(twice), case), maxima[twice])
@@ -89,23 +88,6 @@ def around_maxima(scalar: Scalar, case: int, z: float, own: Array) -> list[Piece
     pieces = np.where(np.isin(pieces, safe[lost]), np.nan, pieces).tolist()
     covered = len(pieces) == 1 and own[0] <= places.min() and places.max() <= own[1]
     return [] if covered and scalar.higher else pieces
-
-
-def _maxima_within(scalar: Scalar, one: int, z: float) -> Solution:
-    """The estimate, and the other maxima at which |r| < z.
-
-    One that is the same distribution as another, as when an angle goes once round, is left out.
-    """
-    estimate = scalar.estimate
-    best, modes = estimate.best[[one]], estimate.maximum.modes[one]
-    modes = modes[best.value - modes.value < z * z / 2]
-    nearest_first = np.argsort(np.abs(modes.u - best.u).sum(axis=1))
-    maxima = Solution.joined([best, modes[nearest_first]])
-    rows = estimate.likelihood.row_values(maxima.u, np.full(len(maxima), one))
-    if rows is None:
-        return maxima
-    same = (np.abs(rows[:, None] - rows) < _SAME_FIT).all(axis=-1)
-    return maxima[~np.tril(same, -1).any(axis=1)]
 
 
 def union(pieces: list[Piece]) -> list[Piece]:

@@ -9,7 +9,8 @@ from scipy import special
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.inference.directional.joint import Joint
-from symhoa.inference.rstar import LARGEST_CORRECTION, Pivots
+from symhoa.inference.reliability import unreliable
+from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
 from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate, HigherMaximum
@@ -52,12 +53,6 @@ def refitting(estimate: Estimate, task: Callable[[Estimate], T]) -> T:
     raise FitError("Profiling keeps finding higher maxima. Bound the parameters' domains.")
 
 
-def unreliable(pivots: Pivots) -> Array:
-    return np.isfinite(pivots.correction) & (
-        ~pivots.agrees | (np.abs(pivots.correction) > LARGEST_CORRECTION)
-    )
-
-
 def of_cases(scalar: Scalar) -> Array:
     """The status of each case before anything is asked of it."""
     status = scalar.estimate.statuses()[scalar.sets]
@@ -71,7 +66,9 @@ def assess(scalar: Scalar, points: Points, higher: bool, side: int = 0) -> Asses
     usable = (scalar.usable & ~scalar.degenerate)[points.cases]
     statistic, status = np.where(usable, statistic, np.nan), of_cases(scalar)[points.cases]
     if scalar.higher:
-        status[usable & unreliable(pivots)] = UNRELIABLE
+        # At a limit, simulation shows no harm in a clash of signs. A p-value rests on q alone.
+        clash = ~pivots.agrees & np.isfinite(pivots.correction)
+        status[usable & (clash | unreliable(scalar, points.cases, pivots))] = UNRELIABLE
     if (lost := usable & np.isnan(statistic)).any():
         status[lost] = failure(points.at.outcome[lost])
         status[lost & np.isfinite(pivots.correction)] = UNRELIABLE

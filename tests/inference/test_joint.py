@@ -263,7 +263,9 @@ def test_a_broken_line_is_named():
     y = np.random.default_rng(1).standard_t(6, (120, 12))[7]
     data = {"y": y, "x": np.linspace(-1, 1, 12), "g": np.arange(12) % 3}
     with pytest.warns(symhoa.SymhoaWarning, match="does not exist"):
-        result = symhoa.fit("student", data, formulas="mu ~ x + C(g)").joint_test("mu ~ x", method="directional")
+        result = symhoa.fit("student", data, formulas="mu ~ x + C(g)").joint_test(
+            "mu ~ x", method="directional"
+        )
     assert result.status == "broken line" and np.isnan(result.p_directional) and result.p_lr > 0
 
 
