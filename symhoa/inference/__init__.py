@@ -13,6 +13,7 @@ from symhoa.inference.intervals import (
     profile_grid,
 )
 from symhoa.inference.inversion import solution_set
+from symhoa.inference.limiting_model import in_the_limit
 from symhoa.inference.lugannani_rice import lugannani_rice
 from symhoa.inference.pvalues import Tests, scalar_tests
 from symhoa.inference.question import HIGHER_ORDER, METHODS, TAILS, Question
@@ -29,6 +30,7 @@ __all__ = [
     "Scalar",
     "Tests",
     "confidence_sets",
+    "in_the_limit",
     "interest_sets",
     "interest_tests",
     "lugannani_rice",

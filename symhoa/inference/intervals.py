@@ -11,6 +11,7 @@ from symhoa.inference import statuses
 from symhoa.inference.limit_ends import End, Reached
 from symhoa.inference.limit_newton import solve_limits
 from symhoa.inference.limit_walk import walk_to_limits
+from symhoa.inference.limiting_model import in_the_limit, overlaid
 from symhoa.inference.pieces import Piece, around_maxima, beyond_pole, union
 from symhoa.inference.question import TAILS
 from symhoa.inference.reliability import unreliable
@@ -66,6 +67,13 @@ def deviate(level: float, alternative: str) -> float:
 
 def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided") -> ConfidenceSets:
     """The values of the interest that a test at this level does not reject."""
+    found = _own_sets(scalar, level, alternative)
+    if (limiting := in_the_limit(scalar)) is None:
+        return found
+    return overlaid(found, _own_sets(limiting, level, alternative), limiting.usable)
+
+
+def _own_sets(scalar: Scalar, level: float, alternative: str) -> ConfidenceSets:
     z, n, tail = deviate(level, alternative), len(scalar.cases), TAILS[alternative]
     status = statuses.of_cases(scalar)
     answerable = scalar.usable & ~scalar.degenerate
@@ -175,7 +183,7 @@ def median_unbiased(scalar: Scalar) -> Array:
         return scalar.reported_estimate()
     x, cases = (
         np.full(len(scalar.cases), np.nan),
-        np.flatnonzero(scalar.regular & ~scalar.degenerate),
+        np.flatnonzero(scalar.usable & ~scalar.degenerate),
     )
     if len(cases):
         origin = scalar.profile.origin[cases]

@@ -8,6 +8,7 @@ from scipy import special
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.inference import statuses
+from symhoa.inference.limiting_model import in_the_limit, overlaid
 from symhoa.inference.question import TAILS
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
@@ -28,6 +29,14 @@ class Tests(NamedTuple):
 
 def scalar_tests(scalar: Scalar, values: Any, alternative: str = "two-sided") -> Tests:
     """Test ψ = ``values``. One that is NaN, or outside the range, gets a p-value of NaN."""
+    found = _own_tests(scalar, values, alternative)
+    if (limiting := in_the_limit(scalar)) is None:
+        return found
+    values = np.where(limiting.usable, values, np.nan)
+    return overlaid(found, _own_tests(limiting, values, alternative), limiting.usable)
+
+
+def _own_tests(scalar: Scalar, values: Any, alternative: str) -> Tests:
     tail, measurable = TAILS[alternative], scalar.estimate.measurable[scalar.sets]
     points = scalar.solve(scalar.cases, np.where(measurable & ~scalar.degenerate, values, np.nan))
     try:
