@@ -117,13 +117,13 @@ def symmetric(upper: Array) -> Array:
     p = math.isqrt(2 * len(upper))
     place = np.zeros((p, p), dtype=int)
     place[upper_triangle(p)] = np.arange(len(upper))
-    return np.moveaxis(upper, 0, -1)[..., np.maximum(place, place.T)]
+    return upper.transpose(*range(1, upper.ndim), 0)[..., np.maximum(place, place.T)]
 
 
 def unpacked(jet: Array) -> Derivatives:
     """Split a jet into a value, a gradient and a symmetric matrix."""
     p = gradient_length(jet)
-    return jet[0], np.moveaxis(jet[1 : 1 + p], 0, -1), symmetric(jet[1 + p :])
+    return jet[0], jet[1 : 1 + p].transpose(*range(1, jet.ndim), 0), symmetric(jet[1 + p :])
 
 
 def impossible_where(outside: ArrayLike, jet: Array) -> Array:

@@ -46,7 +46,7 @@ def edge_near(end: Derivatives, centre: Array, point: Array) -> Edge:
 def in_parameters(jet: Array) -> Array:
     """The part of a jet in (θ, x) that is in θ alone."""
     size = gradient_length(jet)
-    return jet[np.r_[True, np.arange(size) < size - 1, upper_triangle(size)[1] < size - 1]]
+    return jet[np.concatenate([np.arange(size + 1) < size, upper_triangle(size)[1] < size - 1])]
 
 
 def motion(jet: Array, x: Array, edge: Edge) -> Array:

@@ -73,6 +73,7 @@ def rule_about(
     point: Array,
     log_floor: Array | None = None,
     log_factor: Callable[[Array], Array] | None = None,
+    earlier: Panels | None = None,
 ) -> Rule:
     """A rule for the integrals on each side of a point; see `panel_rule`."""
     density, frame = where.density, where.frame
@@ -84,7 +85,9 @@ def rule_about(
             cuts[side] = edge.cuts[:, :1]
             cuts.append(edge.cuts[:, 1:])
     log_floor = np.zeros_like(point) if log_floor is None else log_floor
-    panels = panel_rule(density, frame, point, cuts, log_floor, log_factor)
+    panels = panel_rule(
+        density, frame, point, cuts, log_floor, log_factor, None if edges else earlier
+    )
     nodes, log_weight, error = panels.nodes, panels.log_weight, panels.error
     log_mass = panels.log_density + log_weight
     for edge in edges[::-1]:
@@ -127,12 +130,14 @@ def log_integral(
     return unpacked(result)
 
 
-def tail_beyond(law: Distribution, where: Located, x: Array) -> tuple[Array, Derivatives]:
+def tail_beyond(
+    law: Distribution, where: Located, x: Array, earlier: Panels | None = None
+) -> tuple[Array, Derivatives]:
     """-1 or 1 for the tail that is integrated, and the log G of its mass as a function of (θ, x).
 
     It is the smaller tail, unless that would leave out mass that the density does not describe.
     """
-    rule, density = rule_about(where, x), where.density
+    rule, density = rule_about(where, x, earlier=earlier), where.density
     upper = rule.nodes > x
     masses = log_total(np.where([~upper, upper], rule.log_mass, -np.inf))
     side = np.where(rule.missing > 0, -law.rest, np.where(masses[0] < masses[1], -1, 1))
@@ -173,7 +178,7 @@ def log_survivor_by_integral(law: Distribution, density: Density, t: Array) -> D
     return log_tail_by_integral(law, density, t, 1)
 
 
-def first_quantile(law: Distribution, where: Located, p: Array) -> Array:
+def first_quantile(law: Distribution, where: Located, p: Array) -> tuple[Array, Panels]:
     """The link of a quantile, from the polynomials that interpolate the density in the panels."""
     side, mass = np.where(p < 0.5, -1, 1), np.minimum(p, 1 - p)
     rule = rule_about(where, where.frame.centre, np.log(mass))
@@ -182,7 +187,7 @@ def first_quantile(law: Distribution, where: Located, p: Array) -> Array:
     mass = mass - (side == law.rest) * rule.missing
     reached = (mass > 0) & (np.where(law.rest > 0, 1 - p, p) > rule.missing)
     mass = mass - (slivers * outermost).sum(axis=-1, keepdims=True)
-    return np.where(reached, crossing(rule.panels, where.frame, mass, side), np.nan)
+    return np.where(reached, crossing(rule.panels, where.frame, mass, side), np.nan), rule.panels
 
 
 def quantile_by_integral(law: Distribution, density: Density, p: Array) -> Derivatives:
@@ -191,9 +196,9 @@ def quantile_by_integral(law: Distribution, density: Density, p: Array) -> Deriv
     With G the log of a tail and T(p) its target, G(θ, x(θ, p)) = T(p) is differentiated twice.
     """
     where = locate(law, density)
-    x = first_quantile(law, where, p)
+    x, panels = first_quantile(law, where, p)
     for _ in range(20):
-        side, (value, gradient, hessian) = tail_beyond(law, where, x)
+        side, (value, gradient, hessian) = tail_beyond(law, where, x, panels)
         mass = np.where(side < 0, p[:, 0], 1 - p[:, 0])
         mismatch, by_x = np.log(mass) - value, gradient[:, -1:]
         # A step goes at most nine tenths of the way to an edge.

@@ -18,7 +18,7 @@ from symhoa.numerics.quadrature import Density, log_total
 GAUSS_POINTS = 16
 
 #: The first panels on each side. The last reaches 10¹⁰⁰ scales, whose square is still a float.
-RUNGS = (0.6, 1.2, 1.8, 2.4, 3, 3.7, 4.5, 5.5, 7, 9, 12, 16, 22, 30, 42, 60, 85, 120, 170, 230)
+RUNGS = (0.5, 1, 1.5, 2, 2.5, 3, 3.6, 4.4, 5.5, 7, 9, 12, 16, 22, 30, 42, 60, 85, 120, 170, 230)
 
 #: Tails are followed at least this far in t, about 10⁵ scales, in case they hide another mode.
 LEAST_REACH = 12
@@ -26,7 +26,7 @@ LEAST_REACH = 12
 #: A panel's error is judged by its last Legendre coefficients. That is realistic at a kink, and
 #: about the square root of the error where the density is smooth. The rule aims at the first
 #: figure, and gives NaN if it cannot reach the second.
-PANEL_ERROR, WORST_PANEL_ERROR = 1e-9, 1e-6
+PANEL_ERROR, WORST_PANEL_ERROR = 1e-8, 1e-6
 
 #: Each round splits a few panels in eight, so these rounds close in on a jump to 10⁻¹³.
 MOST_SPLITS = 14
@@ -96,7 +96,7 @@ def first_boundaries(
 
     Stopping there keeps out the rounding errors that some densities have very far away.
     """
-    rungs, t = np.r_[-np.array(RUNGS[::-1]), 0, RUNGS], frame.of(point)
+    rungs, t = np.concatenate([np.negative(RUNGS[::-1]), [0], RUNGS]), frame.of(point)
     ladder = np.hstack([t, rungs + 0 * t])
     mass = log_integrand(frame.at(ladder)) + np.log(frame.scale * np.cosh(ladder))
     least = np.minimum(np.where(np.isfinite(mass[:, :1]), mass[:, :1], 0), log_floor)
@@ -141,22 +141,27 @@ def panel_rule(
     cuts: Sequence[Array],
     log_floor: Array,
     log_factor: Callable[[Array], Array] | None = None,
+    earlier: Panels | None = None,
 ) -> Panels:
     """A rule for the integrals of the density, times a factor, on each side of a point.
 
     ``cuts`` has the lower limit, the upper limit, and any further boundaries for the panels.
+    The search starts from an ``earlier`` rule that reaches far enough, if there is one.
     """
     log_factor = log_factor or np.zeros_like
     nodes, weights, _, _ = gauss_rule()
     given, rows = frame.of(np.hstack(cuts)), np.arange(len(point))[:, None]
-    first = first_boundaries(lambda x: density(x)[0] + log_factor(x), frame, point, log_floor)
+    if earlier is None:
+        first = first_boundaries(lambda x: density(x)[0] + log_factor(x), frame, point, log_floor)
+    else:
+        first = np.hstack([frame.of(point), earlier.boundaries])
     low = np.maximum(given[:, :1], first.min(axis=-1, keepdims=True))
     high = np.minimum(given[:, 1:2], first.max(axis=-1, keepdims=True))
     boundaries = np.clip(np.hstack([first, given]), low, high)
     for splits_left in range(MOST_SPLITS, -1, -1):
         boundaries = np.sort(boundaries, axis=-1)
-        distinct = ~(boundaries[:, 1:] == boundaries[:, :-1]).all(axis=0)
-        boundaries = boundaries[:, np.r_[True, True, distinct[1:]]]
+        distinct = (boundaries[:, 2:] != boundaries[:, 1:-1]).any(axis=0)
+        boundaries = boundaries[:, np.concatenate([[True, True], distinct])]
         start, half = boundaries[:, :-1], np.diff(boundaries) / 2
         t = start[..., None] + half[..., None] * (1 + nodes)
         x = frame.at(t.reshape(len(t), -1))
