@@ -41,6 +41,8 @@ _SYMBOLS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {
     "ℝ": r"\mathbf{R}",
     "ℕ": r"\mathbf{N}",
     "∈": r"\in",
+    "∝": r"\propto",
+    "ℤ": r"\mathbf{Z}",
     "×": r"\times",
     "…": r"\ldots",
     "≤": r"\le",

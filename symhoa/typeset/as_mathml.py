@@ -80,13 +80,14 @@ def _write(node: Node) -> str:
         case Fraction(above, below):
             return f"<mfrac>{_write(above)}{_write(below)}</mfrac>"
         case Scripts(base, below, above):
-            tag = "munderover" if base == SUM else f"m{'sub' * bool(below)}{'sup' * bool(above)}"
+            low, high = ("under", "over") if base == SUM else ("sub", "sup")
+            tag = f"m{low * bool(below)}{high * bool(above)}"
             scripts = "".join(_write(flatten_fractions(x)) for x in (below, above) if x)
             return f"<{tag}>{_write(base)}{scripts}</{tag}>"
 
 
 def _fenced(inside: str, pair: str) -> str:
-    stretchy = "true" if "<mfrac" in inside or "<munderover" in inside else "false"
+    stretchy = "true" if "<mfrac" in inside or "<munder" in inside else "false"
     left, right = (f'<mo stretchy="{stretchy}" lspace="0" rspace="0">{c}</mo>' for c in pair)
     return f"<mrow>{left}{inside}{right}</mrow>"
 

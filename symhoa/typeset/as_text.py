@@ -102,10 +102,10 @@ def _join(node: Node) -> str:
             return f"choose({_write(above)}, {_write(below)})"
         case Wrapped(kind, body):
             return f"|{_join(body)}|" if kind == "bars" else f"({_join(body)})"
-        case Scripts(base, Row((index, *_)), _) if base == SUM:
+        case Scripts(base, Row((index, *_), "rows"), _) if base == SUM:
             return "Σ" + _below(index)  # the prose gives the range
-        case Scripts(Token("sign", "∫"), low, high) if low and high:
-            return f"∫[{_write(low)}, {_write(high)}]"
+        case Scripts(Token("sign", "∫" | "Σ" as sign), low, high) if low and high:
+            return f"{sign}[{_write(low)}, {_write(high)}]"
         case Scripts(base, below, above):
             return _join(base) + (_below(below) if below else "") + (_above(above) if above else "")
     raise AssertionError(node)

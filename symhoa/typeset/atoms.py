@@ -11,6 +11,7 @@ import sympy as sp
 
 from symhoa.compiler.spec.symbolic import Symbolic
 from symhoa.errors import SpecError, quote
+from symhoa.typeset.named_calls import differentiate, log_slope
 
 
 def multiply(left: sp.Expr, right: sp.Expr) -> sp.Expr:
@@ -158,11 +159,13 @@ class Atoms:
             return self.derivative(meaning, variable)
         if isinstance(meaning, sp.floor | sp.ceiling):
             return sp.S.Zero
+        call = self.meanings.get(meaning.args[0]) if isinstance(meaning, sp.log) else None
+        if call is not None and (ratio := log_slope(call)) is not None:
+            return multiply(self.monomial(ratio), self.derivative(call.args[-1], variable))
         terms = []
         for symbol in sorted(meaning.free_symbols, key=str):
             if (inner := self._of_symbol(symbol, variable)) != 0:
-                # The formulas hold almost everywhere, so a kink leaves no spike.
-                outer = meaning.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+                outer = differentiate(meaning, symbol)
                 if outer.has(sp.Derivative):
                     raise SpecError(
                         f"{quote(str(self.restore(meaning)))} has no derivative in {variable} in "

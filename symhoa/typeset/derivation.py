@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
 from symhoa import limits
 from symhoa.compiler.derive.expected import expected_information
-from symhoa.compiler.spec.symbolic import Symbolic
+from symhoa.compiler.derived import Derived, derive_model
+from symhoa.compiler.spec.record import read_keys
+from symhoa.compiler.spec.symbolic import Symbolic, interpret
+from symhoa.stored import reduced
 from symhoa.typeset.as_latex import write_latex, write_markdown
 from symhoa.typeset.as_mathml import write_mathml
 from symhoa.typeset.as_text import write_text
+from symhoa.typeset.dependence import Rows, correlation_formulas
 from symhoa.typeset.derivation_page import derivation_page
+from symhoa.typeset.features import closed_prior, feature_formulas
 from symhoa.typeset.layout import Page
+from symhoa.typeset.named_calls import Ratio
 from symhoa.typeset.notation import Notation
-from symhoa.typeset.tangent import Tangent, derive_tangent
+from symhoa.typeset.tangent import Tangent, density_definitions, derive_tangent
 from symhoa.typeset.worksheet import Worksheet
 
 
@@ -23,7 +30,8 @@ class Derivation:
     """The likelihood quantities of a sample, as SymPy objects that print as mathematics.
 
     Responses, covariates and definitions that involve them carry the row as an index: ``y[i]``.
-    Quantities at the estimate end in ``hat``: ``muhat``, ``zhat[i]``.
+    Quantities at the estimate end in ``hat``: ``muhat``, ``zhat[i]``. The attributes are those of
+    independent rows. Where rows are correlated or clustered, the page has their likelihood.
 
     Attributes
     ----------
@@ -37,6 +45,16 @@ class Derivation:
         The meaning of each name in the formulas, in order. `written_out` applies them.
     notation : Notation
         The index, the sample size and the symbols with hats.
+    correlation : tuple or None
+        The correlation of rows i and j, and its gradient and Hessian in its own parameters.
+
+    Examples
+    --------
+    >>> formulas = symhoa.load_spec("normal").derive()
+    >>> formulas.directions
+    Matrix([[1, (-muhat + y[i])/sigmahat]])
+    >>> formulas.default_prior
+    1/sigma
     """
 
     loglik: sp.Expr
@@ -44,7 +62,10 @@ class Derivation:
     information: sp.ImmutableMatrix
     definitions: dict[sp.Expr, sp.Expr]
     notation: Notation
-    _tangent: Tangent
+    correlation: tuple[sp.Expr, sp.Matrix, sp.Matrix] | None
+    derived: Derived
+    tangent: Tangent
+    rows: Rows
 
     @property
     def directions(self) -> sp.ImmutableMatrix | None:
@@ -52,21 +73,37 @@ class Derivation:
 
         None for a vector response without pivots or means.
         """
-        return self._tangent.directions
+        return self.tangent.directions
 
     @property
     def phi(self) -> sp.ImmutableMatrix | None:
         """The canonical parameter φ, p × 1, or None if it needs pivots that the spec lacks.
 
         Where V is an integral or a recursion, it appears by name as ``V[i, r]``. For counts whose
-        score is not linear in them, φ is an expectation that does not involve V.
+        score is not linear in them, and for a vector without pivots, φ does not involve V.
         """
-        return self._tangent.phi
+        return None if self.tangent.entries is None else self.tangent.entries[:, 0]
 
     @property
     def phi_theta(self) -> sp.ImmutableMatrix | None:
         """∂φ_r/∂θ_c at ``[r, c]``, or None when `phi` is."""
-        return self._tangent.phi_theta
+        return None if self.tangent.entries is None else self.tangent.entries[:, 1:]
+
+    @cached_property
+    def default_prior(self) -> sp.Expr | None:
+        """|det ℓ_θ;y(θ̂) V(θ)| up to a constant, or None unless it is free of the data."""
+        model, directions = self.notation.model, self.directions
+        if directions is None or model.lags or model.spec.discrete or directions.has(sp.Integral):
+            return None
+        with limits.bounded_work(f"Deriving the default prior of {model.spec.name}"):
+            plain = self.notation.for_one_row(directions).applyfunc(model.expand)
+            return closed_prior(self.notation, plain)
+
+    @cached_property
+    def features(self) -> dict[str, sp.Expr]:
+        """The mean, variance, cdf and so on: closed forms, or integrals or sums of the density."""
+        with limits.bounded_work(f"Deriving the features of {self.notation.model.spec.name}"):
+            return feature_formulas(self.derived, self.notation)
 
     @cached_property
     def expected_information(self) -> sp.ImmutableMatrix | None:
@@ -85,7 +122,17 @@ class Derivation:
             )
 
     def written_out(self, expression: sp.Basic) -> sp.Basic:
-        """Replace the names in a formula, or a matrix of them, by their definitions."""
+        """Replace the names in a formula by their definitions.
+
+        Parameters
+        ----------
+        expression : sympy.Expr or matrix
+
+        Returns
+        -------
+        sympy.Expr or matrix
+            The same in the parameters and the data alone.
+        """
         for name, meaning in reversed(self.definitions.items()):
             if name.is_Function:
                 expression = expression.replace(name.func, sp.Lambda(name.args, meaning))
@@ -95,10 +142,8 @@ class Derivation:
 
     @cached_property
     def _page(self) -> Page:
-        expected = self.expected_information
         with limits.bounded_work(f"Showing the formulas of {self.notation.model.spec.name}"):
-            likelihood = (self.loglik, self.score, self.information, expected)
-            return derivation_page(self.notation, self.definitions, self._tangent, *likelihood)
+            return derivation_page(self)
 
     def text(self) -> str:
         """The formulas in Unicode, for a terminal of 100 columns."""
@@ -131,14 +176,25 @@ class Derivation:
     def _repr_latex_(self) -> str:
         return self.latex()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {"spec": self.notation.model.spec.as_written(), "rows": self.rows}
+        return reduced("Derivation", fields)
 
-def derive(model: Symbolic) -> Derivation:
+    @classmethod
+    def _restored(cls, fields: dict[str, Any]) -> "Derivation":
+        return derive(interpret(read_keys(fields["spec"])), fields["rows"])
+
+
+def derive(model: Symbolic, rows: Rows = "independent") -> Derivation:
     """Derive ℓ, the score, the information, V, φ and φ_θ for a sample from a model.
 
     Parameters
     ----------
     model : Symbolic
         The model of one observation.
+    rows : {"independent", "normal", "integrated"}
+        Whether random effects make the rows jointly normal, or are integrated out. A spec's own
+        correlation is shown in any case.
 
     Returns
     -------
@@ -151,13 +207,22 @@ def derive(model: Symbolic) -> Derivation:
         passes the time limit.
     """
     with limits.bounded_work(f"Deriving the formulas of {model.spec.name}"):
-        sheet = Worksheet(Notation(model))
+        derived, sheet = derive_model(model), Worksheet(Notation(model))
         loglik = sheet.total_loglik()
         score = sp.ImmutableMatrix([sheet.total(entry) for entry in sheet.score])
         information = _information(sheet)
-        tangent = derive_tangent(sheet)
-        definitions = _definitions(sheet.notation, tangent)
-        return Derivation(loglik, score, information, definitions, sheet.notation, tangent)
+        tangent = derive_tangent(sheet, derived)
+        return Derivation(
+            loglik=loglik,
+            score=score,
+            information=information,
+            correlation=None if model.correlation is None else correlation_formulas(sheet),
+            definitions=_definitions(sheet),
+            notation=sheet.notation,
+            derived=derived,
+            tangent=tangent,
+            rows=rows,
+        )
 
 
 def _information(sheet: Worksheet) -> sp.ImmutableMatrix:
@@ -171,8 +236,11 @@ def _information(sheet: Worksheet) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(size, size, lambda r, c: upper[min(r, c), max(r, c)])
 
 
-def _definitions(notation: Notation, tangent: Tangent) -> dict[sp.Expr, sp.Expr]:
-    given = notation.model.definitions.items()
+def _definitions(sheet: Worksheet) -> dict[sp.Expr, sp.Expr]:
+    notation, given = sheet.notation, sheet.model.definitions.items()
+    used = {type(e) for e in sheet.atoms.meanings.values() if isinstance(e, Ratio)}
+    x = sp.Dummy("x", positive=True)
+    ratios = {ratio(x): ratio.meaning(x) for ratio in sorted(used, key=str)}
     plain = {notation.in_row(s): notation.in_row(e) for s, e in given}
     hatted = {notation.at_estimate(s): notation.at_estimate(e) for s, e in given}
-    return plain | hatted | tangent.definitions
+    return plain | hatted | ratios | density_definitions(sheet)

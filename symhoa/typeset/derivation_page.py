@@ -1,18 +1,18 @@
 """What a derivation shows, and in which order."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symhoa.compiler.spec.features import FEATURES
+from symhoa.typeset.dependence import integrated, jointly_normal
 from symhoa.typeset.layout import (
     EQUALS,
-    GAP,
-    SUM,
-    TIMES,
-    Fraction,
+    Equations,
     Node,
     Page,
-    Row,
+    Prose,
     Scripts,
     Section,
     Token,
@@ -22,111 +22,139 @@ from symhoa.typeset.layout import (
     row,
     width,
 )
-from symhoa.typeset.names import hat, subscript
-from symhoa.typeset.notation import Notation
-from symhoa.typeset.tangent import Tangent
+from symhoa.typeset.markup import maths
+from symhoa.typeset.names import subscript
+from symhoa.typeset.repeats import abbreviations
 from symhoa.typeset.typeset import Typesetter
 
-_ELL, _PHI, _PARTIAL = Token("name", "ℓ"), Token("name", "𝜑"), Token("name", "∂")
+if TYPE_CHECKING:
+    from symhoa.typeset.derivation import Derivation
+
 _WIDEST_VECTOR, _WIDEST_SOURCES = 26, 18  # ems
 
-Prose = tuple[str | Node, ...]
-Equations = tuple[tuple[Node, Node], ...]
 
-
-def derivation_page(
-    notation: Notation,
-    definitions: Mapping[sp.Expr, sp.Expr],
-    tangent: Tangent,
-    loglik: sp.Expr,
-    score: sp.ImmutableMatrix,
-    information: sp.ImmutableMatrix,
-    expected: sp.ImmutableMatrix | None,
-) -> Page:
+def derivation_page(derivation: "Derivation") -> Page:
     """Lay out the formulas, each definition beside the first formulas that need it."""
-    writer = _Writer(notation, definitions)
-    sections = [
-        writer.loglik(loglik, writer.show.glossary(information, expected, *tangent.in_vectors)),
-        Section("Score", equations=writer.derivatives(_ELL, score)),
-        Section("Observed information", equations=writer.symmetric("j", information)),
-        *([] if expected is None else [writer.expected(expected)]),
-        *writer.tangent(tangent),
-    ]
-    return Page(f"Formulas for {notation.model.spec.name}", tuple(sections))
+    writer, name = _Writer(derivation), derivation.notation.model.spec.name
+    if derivation.rows == "integrated":
+        sections = integrated(writer.typeset)
+    elif derivation.rows == "normal" or derivation.correlation is not None:
+        sections = jointly_normal(writer.derived, writer.typeset, derivation.rows == "normal")
+        sections[1:1] = writer.correlation()
+    else:
+        sections = [*writer.likelihood(), *writer.tangent(), *writer.prior()]
+    return Page(f"Formulas for {name}", (*sections, *writer.features()))
 
 
 class _Writer:
-    def __init__(self, notation: Notation, definitions: Mapping[sp.Expr, sp.Expr]) -> None:
-        self.notation, self.model = notation, notation.model
-        self.show = Typesetter(notation)
-        self.theta = self.show.names.theta
-        self.parameters = [self.show(parameter) for parameter in self.model.parameters]
+    def __init__(self, derivation: "Derivation") -> None:
+        self.derivation, self.derived = derivation, derivation.derived
+        self.notation, self.model = derivation.notation, derivation.notation.model
+        self.typeset = Typesetter(self.notation)
+        self.theta = self.typeset.names.theta
         self.recursive = bool(self.model.lags) and not self.model.spec.discrete
-        self.unexplained = dict(definitions)
+        self.unexplained = dict(derivation.definitions)
+        self.short: dict[sp.Expr, sp.Expr] = {}
 
-    def explain(self, formulas: Iterable[sp.Basic]) -> Equations:
-        """The definitions that these formulas need, unless they were shown before."""
-        used, needed = list(formulas), []
-        for name, meaning in reversed(self.unexplained.copy().items()):
-            if any(formula.has(name.func if name.is_Function else name) for formula in used):
-                used.append(self.unexplained.pop(name))
-                needed.append((self.show(name), self.show(meaning)))
-        return tuple(reversed(needed))
+    def maths(self, text: str, **given: Node) -> Node:
+        notation, show = self.notation, self.typeset
+        rows = show.sum_sign(notation.index, sp.S(notation.first), notation.size)
+        return maths(text, theta=self.theta, i=show(notation.index), rows=rows, **given)
 
-    def loglik(self, loglik: sp.Expr, glossary: Prose) -> Section:
-        notation, show = self.notation, self.show
+    def abbreviate(self, *formulas: sp.Basic) -> None:
+        """Name what repeats in the formulas that are about to be shown."""
+        self.short = abbreviations(formulas, self.notation)
+        for k, (meaning, name) in enumerate(pairs := list(self.short.items())):
+            for inner, its_name in pairs[k + 1 :]:
+                meaning = meaning.xreplace({inner: its_name})
+            self.unexplained[name] = meaning
+
+    def section(
+        self, heading: str, prose: Prose, equations: Iterable[tuple[Node, sp.Expr]], *also: sp.Expr
+    ) -> Section:
+        """Equations, followed by the definitions that they need and that were not shown before."""
+        sides = [(left, self.shortened(right)) for left, right in equations]
+        used, needed = [*(right for _, right in sides), *also], {}
+        for formula in used:  # the list grows as definitions need others
+            for name in list(self.unexplained):
+                if formula.has(name.func if name.is_Function else name):
+                    used.append(needed.setdefault(name, self.unexplained.pop(name)))
+        order = [*self.derivation.definitions, *self.short.values()]
+        sides += [(self.typeset(name), needed[name]) for name in order if name in needed]
+        return Section(heading, prose, tuple((left, self.typeset(right)) for left, right in sides))
+
+    def shortened(self, formula: sp.Expr) -> sp.Expr:
+        for meaning, name in self.short.items():
+            formula = formula.xreplace({meaning: name})
+        return formula
+
+    def likelihood(self) -> Iterator[Section]:
+        found, notation, show = self.derivation, self.notation, self.typeset
+        names, tangent, expected = self.model.parameters, found.tangent, found.expected_information
         rows = joined([show(sp.S(notation.first)), Token("sign", "…"), show(notation.size)])
         prose: Prose = ("The rows are ", row(show(notation.index), EQUALS, rows))
         if self.model.lags:
             prose += (", given the earlier ones",)
-        if len(self.parameters) > 1:
-            prose += (", and ", row(self.theta, EQUALS, brackets(joined(self.parameters))))
-        equations = ((call(_ELL, self.theta), show(loglik)), *self.explain([loglik]))
-        return Section("Log-likelihood", (*prose, ".", *glossary), equations)
-
-    def derivatives(self, of: Node, formulas: Iterable[sp.Expr]) -> Equations:
-        return tuple((_ratio(of, x), self.show(f)) for x, f in zip(self.parameters, formulas))
-
-    def symmetric(self, letter: str, matrix: sp.ImmutableMatrix, zeros: bool = True) -> Equations:
-        names = self.parameters
-        return tuple(
-            (Scripts(Token("name", letter), joined([names[r], names[c]])), self.show(matrix[r, c]))
-            for r in range(matrix.rows)
-            for c in range(r, matrix.cols)
-            if zeros or matrix[r, c] != 0
+        if len(names) > 1:
+            prose += (", and ", row(self.theta, EQUALS, brackets(joined(map(show, names)))))
+        prose += (".", *show.glossary(found.information, expected, tangent.directions))
+        information = list(self.symmetric("j_{$a, $b}", names, found.information))
+        shown = (*found.score, *(entry for _, entry in information), *tangent.in_vectors)
+        self.abbreviate(
+            found.loglik, *shown, *(tangent.directions or () if tangent.in_vectors else ())
         )
+        yield self.section("Log-likelihood", prose, [(self.maths("ℓ($theta)"), found.loglik)])
+        yield self.section("Score", (), self.derivatives("ℓ", names, found.score))
+        yield self.section("Observed information", (), information)
+        if expected is not None:
+            notes = ["Each term is conditional on the earlier rows."] * bool(self.model.lags)
+            notes += ["Entries not shown are zero."] * any(entry == 0 for entry in expected)
+            entries = [x for x in self.symmetric("i_{$a, $b}", names, expected) if x[1] != 0]
+            yield self.section("Expected information", (" ".join(notes),) * bool(notes), entries)
 
-    def expected(self, matrix: sp.ImmutableMatrix) -> Section:
-        notes = ["Each term is conditional on the earlier rows."] * bool(self.model.lags)
-        notes += ["Entries not shown are zero."] * any(entry == 0 for entry in matrix)
-        prose = (" ".join(notes),) if notes else ()
-        return Section("Expected information", prose, self.symmetric("i", matrix, zeros=False))
+    def derivatives(
+        self, of: str, names: Iterable[sp.Symbol], formulas: Iterable[sp.Expr]
+    ) -> list[tuple[Node, sp.Expr]]:
+        pairs = zip(names, formulas)
+        return [(self.maths(f"{{∂{of}÷∂$a}}", a=self.typeset(x)), entry) for x, entry in pairs]
 
-    def tangent(self, tangent: Tangent) -> Iterator[Section]:
-        if tangent.kind == "none":
-            key = "mean" if self.model.spec.discrete else "pivot"
+    def symmetric(
+        self, label: str, names: tuple[sp.Symbol, ...], matrix: sp.ImmutableMatrix
+    ) -> Iterator[tuple[Node, sp.Expr]]:
+        for r, a in enumerate(names):
+            for c, b in enumerate(names[r:], r):
+                yield self.maths(label, a=self.typeset(a), b=self.typeset(b)), matrix[r, c]
+
+    def tangent(self) -> Iterator[Section]:
+        tangent = self.derivation.tangent
+        if self.derived.phi == "none":
             advice = (
-                f"A {key} is needed for each response, with elementary derivatives. Add them to "
-                "the spec to get the directions and the canonical parameter."
+                "The support moves with the parameters, so a pivot is needed for each response. "
+                "Add them to the spec to get the directions and the canonical parameter."
             )
             yield Section("Sufficient directions", (advice,))
-        elif tangent.kind == "score" or tangent.directions is None:
-            yield self.score_variable()
+        elif self.derived.phi != "directions":
+            yield self.without_directions()
         else:
-            equations = (*self.directions(tangent.directions),)
-            equations += self.explain([tangent.directions, *tangent.sources])
-            yield Section("Sufficient directions", self.origin(tangent), equations)
+            yield self.section(
+                "Sufficient directions", self.origin(), self.directions(), *tangent.sources
+            )
             phi, *columns = tangent.in_vectors
-            equations = ((call(_PHI, self.theta), self.show(phi)), *self.derivatives(_PHI, columns))
+            equations = self.derivatives("𝜑", self.model.parameters, columns)
             later = ("Each response contributes through its own term and the later ones.",)
-            yield Section("Canonical parameter", later if self.recursive else (), equations)
+            yield self.section(
+                "Canonical parameter",
+                later * self.recursive,
+                [(self.maths("𝜑($theta)"), phi), *equations],
+            )
 
-    def origin(self, tangent: Tangent) -> Prose:
-        model, show = self.model, self.show
-        sources = joined(map(show, tangent.sources))
-        word = "cdf" if tangent.kind == "pivot" and not model.pivots else tangent.kind
-        prose: Prose = (f"From the {word}{'s' * (len(tangent.sources) > 1)}",)
-        if tangent.kind == "density":
+    def origin(self) -> Prose:
+        model, show, kind = self.model, self.typeset, self.derived.source.kind
+        given = self.derivation.tangent.sources
+        sources = joined(map(show, given))
+        word = "cdf" if kind == "pivot" and not model.pivots else kind
+        prose: Prose = (f"From the {word}{'s' * (len(given) > 1)}",)
+        if kind == "density":
             prose += (", as the derivative of the mean" if model.spec.discrete else "",)
         elif width(sources) <= _WIDEST_SOURCES:
             prose += (", through " if word == "cdf" else " ", sources)
@@ -137,42 +165,102 @@ class _Writer:
             prose += ("; one vector for each of ", joined(map(show, model.responses)))
         return (*prose, ". A hat marks a value at the estimate.")
 
-    def directions(self, matrix: sp.ImmutableMatrix) -> Iterator[tuple[Node, Node]]:
-        i = self.notation.index
+    def directions(self) -> Iterator[tuple[Node, sp.Expr]]:
+        i, show, matrix = self.notation.index, self.typeset, self.derivation.directions
+        assert matrix is not None
         for j, base in enumerate(self.notation.directions):
-            entries = [self.show(entry) for entry in matrix[j, :]]
-            vector = brackets(joined(entries)) if len(entries) > 1 else entries[0]
-            if len(entries) == 1 or (width(vector) <= _WIDEST_VECTOR and not self.recursive):
-                yield self.show(base[i]), vector
+            vector = sp.Tuple(*matrix[j, :]) if matrix.cols > 1 else matrix[j, 0]
+            if matrix.cols == 1 or (width(show(vector)) <= _WIDEST_VECTOR and not self.recursive):
+                yield show(base[i]), vector
             else:
-                yield from ((self.show(base[i, r]), entry) for r, entry in enumerate(entries))
+                yield from ((show(base[i, r]), entry) for r, entry in enumerate(matrix[j, :]))
 
-    def score_variable(self) -> Section:
-        i, theta = self.show(self.notation.index), self.theta
-        counts = [subscript(self.show.names(y.name.upper()), i) for y in self.model.responses]
-        rows = row(i, EQUALS, self.show(sp.S(self.notation.first)))
-        total = Scripts(SUM, rows, self.show(self.notation.size))
-
-        def term(function: Node, at: Node) -> Node:
-            return row(function, brackets(row(at, Token("sign", ";"), joined(counts))))
-
-        def expectation(factor: Node) -> Node:
-            product = Row((term(Scripts(_ELL, theta), hat(theta)), GAP, factor), "product")
-            return row(total, TIMES, call(Scripts(Token("function", "E"), hat(theta)), product))
-
-        transposed = Scripts(term(Scripts(_ELL, theta), theta), above=Token("function", "T"))
-        prose = (
-            "The score is not linear in the counts, so the score variable takes their place. Here ",
-            call(_ELL, row(theta, Token("sign", ";"), joined(counts))),
-            " is the log-likelihood of one row, and each expectation is a sum over the possible "
-            "counts, at the estimate ",
-            hat(theta),
-            ".",
+    def without_directions(self) -> Section:
+        """φ from the score at the estimate, with or without the expectation."""
+        model, names, i = self.model, self.typeset.names, self.typeset(self.notation.index)
+        expected = self.derived.phi == "covariance"
+        letters = [y.name.upper() if expected else y.name for y in model.responses]
+        y = joined(subscript(names(letter), i) for letter in letters)
+        if not expected:
+            full = self.derived.rank == len(model.parameters) and not model.covariates
+            reason = (
+                "The model is a full exponential family, and this is its canonical parameter."
+                if full
+                else "There are no directions, so this is Skovgaard's form, with the data in "
+                "place of the expectation."
+            )
+        elif model.spec.discrete:
+            reason = (
+                "The score is not linear in the counts, so the score variable takes their place."
+            )
+        else:
+            reason = "There are no pivots, so this is Skovgaard's form."
+        prose: Prose = (f"{reason} Here ", self.maths("ℓ($theta; $y)", y=y))
+        prose += (
+            " is the log-likelihood of one row, and ",
+            self.maths("$thetaˆ"),
+            " the estimate.",
         )
-        phi = call(_PHI, theta), expectation(term(_ELL, theta))
-        phi_theta = _ratio(_PHI, theta), expectation(transposed)
-        return Section("Canonical parameter", prose, (phi, phi_theta))
+        product = "$rows E_{$thetaˆ}(%s)" if expected else "$rows %s"
+        equations = tuple(
+            (self.maths(left), self.maths(product % f"ℓ_$theta($thetaˆ; $y) {factor}", y=y))
+            for left, factor in (
+                ("𝜑($theta)", "ℓ($theta; $y)"),
+                ("{∂𝜑÷∂$theta}", "ℓ_$theta($theta; $y)^⊤"),
+            )
+        )
+        return Section("Canonical parameter", prose, equations)
 
+    def prior(self) -> Iterator[Section]:
+        if self.derived.phi == "directions" and not self.model.spec.discrete:
+            closed = self.derivation.default_prior
+            general = "[det $rows ℓ_{$theta; y_$i}($thetaˆ) V_$i($theta)]"
+            prose = ("Up to a constant, with ", self.maths("V($theta)"), " taken at ", self.theta)
+            right = self.maths(
+                general if closed is None else f"{general} ∝ $closed",
+                closed=self.typeset(closed or sp.S.One),
+            )
+            yield Section(
+                "Default prior",
+                (*prose, " and not at the estimate."),
+                ((self.maths("π($theta)"), right),),
+            )
 
-def _ratio(above: Node, below: Node) -> Fraction:
-    return Fraction(row(_PARTIAL, above), row(_PARTIAL, below))
+    def correlation(self) -> Iterator[Section]:
+        if self.derivation.correlation is None:
+            return
+        (value, gradient, hessian), notation = self.derivation.correlation, self.notation
+        names = self.model.correlation_parameters
+        label = Scripts(
+            Token("name", "R"), joined(map(self.typeset, (notation.index, notation.other_index)))
+        )
+        second = list(self.symmetric("{∂^2R÷∂$a ∂$b}", names, hessian))
+        self.abbreviate(value, *gradient, *(entry for _, entry in second))
+        equations = [(label, value), *self.derivatives("R", names, gradient), *second]
+        yield self.section("Correlation of two rows", (), equations)
+
+    def features(self) -> Iterator[Section]:
+        formulas, notation, show = self.derivation.features, self.notation, self.typeset
+        if not formulas:
+            return
+        arguments = {"t": show(notation.threshold), "p": show(notation.probability)}
+        equations: Equations = ()
+        for name, formula in formulas.items():
+            label = Token("function", name)
+            equations += (
+                (
+                    call(label, arguments[FEATURES[name]]) if FEATURES[name] else label,
+                    show(formula),
+                ),
+            )
+        f, u = show.names(notation.law.__name__), show(notation.dummies[0])
+        kind = "sum" if self.model.spec.discrete else "integral"
+        prose: Prose = ("Here ", f, " is the density.")
+        if any(formula.has(sp.Sum, sp.Integral) for formula in formulas.values()):
+            rule = self.maths("∂$f($u)/∂$theta = $f($u) ℓ_$theta($theta; $u)", f=f, u=u)
+            prose += (f" Derivatives are taken under the {kind}, with ", rule, ".")
+        if not self.model.spec.discrete and self.derived.features.closed("quantile") is None:
+            equation = self.maths("F(q) = $p", p=arguments["p"])
+            prose += (" The quantile solves ", equation, ", and so ")
+            prose += (self.maths("∂q/∂$theta = −(∂F/∂$theta)/$f(q)", f=f), ".")
+        yield Section("Features", prose, equations)

@@ -28,8 +28,10 @@ class Token:
 
 @dataclass(frozen=True)
 class Row:
+    """Items side by side. The kind "rows" is the range of a sum over the sample."""
+
     items: tuple["Node", ...]
-    kind: Literal["sum", "product", "plain"] = "plain"
+    kind: Literal["sum", "product", "rows", "plain"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Scripts:
 
 
 Node: TypeAlias = Token | Row | Wrapped | Fraction | Scripts
+Prose: TypeAlias = tuple[str | Node, ...]
+Equations: TypeAlias = tuple[tuple[Node, Node], ...]
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,8 @@ class Section:
     """A heading, a paragraph that may contain mathematics, and equations as pairs of sides."""
 
     heading: str
-    prose: tuple[str | Node, ...] = ()
-    equations: tuple[tuple[Node, Node], ...] = ()
+    prose: Prose = ()
+    equations: Equations = ()
 
 
 @dataclass(frozen=True)

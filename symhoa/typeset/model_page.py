@@ -52,7 +52,10 @@ def _page(model: Symbolic) -> Page:
 def _variables(model: Symbolic, show: Typesetter) -> Iterator[str | Node]:
     groups: dict[str, list[Node]] = {
         "Response": [_domain(show(s), model.domains[s]) for s in model.responses],
-        "parameter": [_domain(show(s), model.domains[s]) for s in model.parameters],
+        "parameter": [
+            _domain(show(s), model.domains[s])
+            for s in (*model.parameters, *model.correlation_parameters)
+        ],
         "covariate": [_domain(show(s), model.domains[s]) for s in model.covariates],
         "constant": [
             row(show(s), EQUALS, _number(model.spec.constants[s.name])) for s in model.constants
@@ -69,6 +72,8 @@ def _variables(model: Symbolic, show: Typesetter) -> Iterator[str | Node]:
 
 def _domain(name: Node, domain: Domain) -> Node:
     less = Token("operator", "<")
+    if domain.discrete and not domain.bounded:
+        return row(name, Token("operator", "∈"), Token("name", "ℤ"))
     if domain.discrete:
         return row(name, Token("operator", "∈"), subscript(Token("name", "ℕ"), _number(0)))
     if not domain.bounded:
@@ -98,6 +103,8 @@ def _laws(model: Symbolic, show: Typesetter) -> Iterator[tuple[Node, Node]]:
         yield name if len(responses) == 1 else subscript(name, _number(k)), show(pivot)
     for y, mean in zip(responses, model.means):
         yield call(Token("function", "E"), y), show(mean)
+    if model.correlation is not None:
+        yield Token("function", "correlation"), show(show.notation.in_pair(model.correlation))
     for symbol, expression in model.definitions.items():
         yield show(symbol), show(expression)
 

@@ -45,7 +45,7 @@ def _stands_apart(factor: sp.Expr, product: sp.Expr) -> bool:
     if any(divisor.is_Add for divisor in divisors) and not isinstance(factor, sp.exp):
         return False
     tall = any(power.exp.is_negative for power in factor.atoms(sp.Pow))
-    return tall or (factor.is_Add and _size(factor) > 14)
+    return tall or (factor.is_Add and size(factor) > 14)
 
 
 def _one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
@@ -60,10 +60,11 @@ def _name(e: sp.Expr) -> str:
     return e.base.name if e.is_Indexed else e.name if e.is_Symbol else ""
 
 
-def _size(e: sp.Basic) -> int:
+def size(e: sp.Basic) -> int:
+    """The number of names, numbers and operations in an expression."""
     if isinstance(e, sp.Indexed) or not e.args:
         return int(e != -1)
-    return 1 + sum(map(_size, e.args))
+    return 1 + sum(map(size, e.args))
 
 
 class Ordering:
@@ -115,4 +116,4 @@ class Ordering:
 
     def _key(self, e: sp.Expr) -> tuple[Any, ...]:
         ranks = sorted(self._ranks.get(s.name, len(self._ranks)) for s in e.atoms(sp.Symbol))
-        return _size(e.as_coeff_Mul()[1]), ranks, sp.default_sort_key(e)
+        return size(e.as_coeff_Mul()[1]), ranks, sp.default_sort_key(e)

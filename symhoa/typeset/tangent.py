@@ -1,57 +1,47 @@
 """The formulas of the tangent exponential model: V, φ and φ_θ."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
 
 import sympy as sp
 
-from symhoa.compiler.derive.directions import source_of_directions
 from symhoa.compiler.derive.observation import expanded_terms
+from symhoa.compiler.derived import Derived
 from symhoa.errors import SpecError
 from symhoa.typeset.atoms import multiply
 from symhoa.typeset.worksheet import Worksheet
-
-Kind = Literal["pivot", "mean", "density", "score", "none"]
 
 
 @dataclass(frozen=True)
 class Tangent:
     """V and φ, with the shorter forms that are shown to a reader."""
 
-    kind: Kind
+    directions: sp.ImmutableMatrix | None = None
+    #: The matrix [φ, φ_θ].
+    entries: sp.ImmutableMatrix | None = None
     #: The pivots or means from which V comes.
     sources: tuple[sp.Expr, ...] = ()
-    directions: sp.ImmutableMatrix | None = None
-    phi: sp.ImmutableMatrix | None = None
-    phi_theta: sp.ImmutableMatrix | None = None
     #: φ and then each column of φ_θ, as one formula in the vector V[i].
     in_vectors: tuple[sp.Expr, ...] = ()
-    definitions: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
 
 
-def derive_tangent(sheet: Worksheet) -> Tangent:
-    """Find V from what the spec gives, and φ from V."""
-    model = sheet.model
-    kind, expressions = source_of_directions(model)
-    names = {expression: symbol for symbol, expression in model.definitions.items()}
+def derive_tangent(sheet: Worksheet, derived: Derived) -> Tangent:
+    """Write out V and φ in the forms that were decided."""
+    kind, expressions = derived.source
+    names = {expression: symbol for symbol, expression in sheet.model.definitions.items()}
     sources = tuple(names.get(expression, expression) for expression in expressions)
     directions = _directions(sheet, kind, sources)
-    if model.spec.discrete and not _is_linear_in_counts(sheet):
-        entries = _from_score_variable(sheet)
-        density = _density_definition(sheet)
-        return Tangent("score", (), directions, entries[:, 0], entries[:, 1:], (), density)
+    if derived.phi in ("covariance", "empirical"):
+        return Tangent(directions, _from_scores(sheet, derived.phi == "covariance"))
     if directions is None:
-        return Tangent(kind)
+        return Tangent()
     in_vectors = _phi_in_vectors(sheet)
     closed = kind != "density" and not _moving_lags(sheet)
     entries = _phi_by_entry(sheet, in_vectors, directions, closed)
-    shown = tuple(map(sheet.notation.in_row, sources))
-    density = _density_definition(sheet) if kind == "density" else {}
-    return Tangent(kind, shown, directions, entries[:, 0], entries[:, 1:], in_vectors, density)
+    return Tangent(directions, entries, tuple(map(sheet.notation.in_row, sources)), in_vectors)
 
 
 def _directions(
-    sheet: Worksheet, kind: Kind, sources: tuple[sp.Expr, ...]
+    sheet: Worksheet, kind: str, sources: tuple[sp.Expr, ...]
 ) -> sp.ImmutableMatrix | None:
     if kind == "none":
         return None
@@ -65,18 +55,6 @@ def _directions(
 def _moving_lags(sheet: Worksheet) -> dict[sp.Symbol, tuple[sp.Symbol, int]]:
     """Earlier counts are held fixed, like covariates."""
     return {} if sheet.model.spec.discrete else sheet.model.lags
-
-
-def _is_linear_in_counts(sheet: Worksheet) -> bool:
-    """As the generated module decides it: a score that jumps with a count is not linear in it."""
-    responses = sheet.model.responses
-    for entry in sheet.score:
-        score = sheet.model.expand(sheet.formula(entry))
-        switches = [pair.cond for piece in score.atoms(sp.Piecewise) for pair in piece.args]
-        if any(one.has(*responses) for one in (*switches, *score.atoms(sp.floor, sp.ceiling))):
-            return False
-    mixed = (sheet.atoms.derivative(entry, y) for entry in sheet.score for y in responses)
-    return not any(sheet.model.expand(sheet.formula(entry)).has(*responses) for entry in mixed)
 
 
 def _from_pivots(sheet: Worksheet, pivots: tuple[sp.Expr, ...]) -> list[list[sp.Expr]]:
@@ -113,33 +91,36 @@ def _join_exponentials(sheet: Worksheet, row: list[sp.Expr]) -> list[sp.Expr]:
 def _from_density(sheet: Worksheet) -> list[sp.Expr]:
     model, notation = sheet.model, sheet.notation
     (y,), (u,) = model.responses, notation.dummies
-    observed = notation.in_row(y)
+    observed, low = notation.in_row(y), sp.nsimplify(model.domains[y].low)
     entries = []
     for variable in (*model.parameters, *_moving_lags(sheet)):
         slope = _at_dummies(sheet, sheet.atoms.derivative(sheet.loglik, variable))
         outside, inside = notation.at_estimate(slope).as_independent(u, as_Add=False)
         change = inside * notation.density(notation.index, u)
         if model.spec.discrete:
-            entries.append(outside * sp.Sum(u * change, (u, 0, sp.oo)))
+            entries.append(outside * sp.Sum(u * change, (u, low, sp.oo)))
         else:
-            area = sp.Integral(change, (u, sp.nsimplify(model.domains[y].low), observed))
+            area = sp.Integral(change, (u, low, observed))
             entries.append(-outside * area / notation.density(notation.index, observed))
     return entries
 
 
-def _from_score_variable(sheet: Worksheet) -> sp.ImmutableMatrix:
-    """The matrix [φ, φ_θ] for φ(θ) = Σ E{ℓ_θ(θ̂; Y) ℓ(θ; Y)}, with expectations at θ̂."""
-    notation = sheet.notation
-    counts = [(u, 0, sp.oo) for u in notation.dummies]
+def _from_scores(sheet: Worksheet, expected: bool) -> sp.ImmutableMatrix:
+    """The matrix [φ, φ_θ] for φ(θ) = Σ ℓ_θ(θ̂; y) ℓ(θ; y), or for its expectation at θ̂."""
+    model, notation = sheet.model, sheet.notation
+    factors = [sheet.atoms.restore(sheet.loglik), *map(sheet.formula, sheet.score)]
+    if expected:
+        factors = [_replace_responses(sheet, factor) for factor in factors]
+    ends = (map(sp.nsimplify, model.domains[y][:2]) for y in model.responses)
+    ranges = [(u, *pair) for u, pair in zip(notation.dummies, ends)]
     probability = notation.density(notation.index, *notation.dummies)
-    score = [_at_dummies(sheet, entry) for entry in sheet.score]
-    loglik = _replace_responses(sheet, sheet.atoms.restore(sheet.loglik))
 
-    def covariance(left: sp.Expr, right: sp.Expr) -> sp.Expr:
-        summand = probability * notation.at_estimate(left) * notation.in_row(right)
-        return notation.sum(sp.Sum(summand, *counts))
+    def entry(score: sp.Expr, factor: sp.Expr) -> sp.Expr:
+        term = notation.at_estimate(score) * notation.in_row(factor)
+        total = sp.Sum if model.spec.discrete else sp.Integral
+        return notation.sum(total(probability * term, *ranges) if expected else term)
 
-    return sp.ImmutableMatrix([[covariance(a, b) for b in (loglik, *score)] for a in score])
+    return sp.ImmutableMatrix([[entry(a, b) for b in factors] for a in factors[1:]])
 
 
 def _at_dummies(sheet: Worksheet, polynomial: sp.Expr) -> sp.Expr:
@@ -152,11 +133,15 @@ def _replace_responses(sheet: Worksheet, expression: sp.Expr) -> sp.Expr:
     return expression.xreplace(opened).xreplace(dict(zip(model.responses, sheet.notation.dummies)))
 
 
-def _density_definition(sheet: Worksheet) -> dict[sp.Expr, sp.Expr]:
+def density_definitions(sheet: Worksheet) -> dict[sp.Expr, sp.Expr]:
+    """The meanings of f, and of f with a hat and a row."""
     model, notation = sheet.model, sheet.notation
     density = sp.exp(model.log_density, evaluate=False) if model.density is None else model.density
     density = _replace_responses(sheet, sp.Piecewise((density, model.support), (0, True)))
-    return {notation.density(notation.index, *notation.dummies): notation.at_estimate(density)}
+    return {
+        notation.law(*notation.dummies): model.expand(density),
+        notation.density(notation.index, *notation.dummies): notation.at_estimate(density),
+    }
 
 
 def _places(sheet: Worksheet) -> dict[sp.Symbol, tuple[sp.IndexedBase, sp.Expr]]:
@@ -197,7 +182,7 @@ def _phi_by_entry(
 
     def entry(r: int, c: int) -> sp.Expr:
         values = {v[i]: directions[j, r] if closed else v[i, r] for j, (v, i) in enumerate(places)}
-        sums = in_vectors[c].atoms(sp.Sum)
+        sums = [total for total in in_vectors[c].atoms(sp.Sum) if total.has(*values)]
         return in_vectors[c].xreplace(
             {total: sheet.notation.sum(total.function.xreplace(values)) for total in sums}
         )

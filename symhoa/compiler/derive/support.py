@@ -80,7 +80,10 @@ def point_masses(model: Symbolic) -> set[sp.Expr]:
     (y,) = model.responses
     density = model.expand(model.log_density if model.density is None else model.density)
     bounds, low = Bounds(model.domains), sp.nsimplify(model.domains[y].low)
-    found = {low} if density.has(y <= low, y > low) and low.is_finite else set()
-    for test in density.atoms(sp.Eq, sp.Ne):
-        found.update(solutions(test.lhs - test.rhs, sp.S.Zero, y, bounds))
+    found: set[sp.Expr] = set()
+    for test in density.atoms(sp.Rel):
+        # The parser hides y from SymPy in a test such as y <= 0, which its domain would settle.
+        gap = (test.lhs - test.rhs).xreplace({sp.UnevaluatedExpr(y): y})
+        roots = solutions(gap, sp.S.Zero, y, bounds)
+        found.update(x for x in roots if isinstance(test, sp.Eq | sp.Ne) or x == low)
     return found
