@@ -49,7 +49,15 @@ def feature_formulas(derived: Derived, notation: Notation) -> dict[str, sp.Expr]
             formulas = {k: e.xreplace({reference: formulas[name]}) for k, e in formulas.items()}
     if "survival" in declared:
         formulas["hazard"] = f(t) / formulas["survival"].xreplace({t: survival.args[0]})
-    return {name: formula for name, formula in formulas.items() if name not in declared}
+    return {name: _sign_inside(e) for name, e in formulas.items() if name not in declared}
+
+
+def _sign_inside(formula: sp.Expr) -> sp.Expr:
+    """Write −a (b − c) as a (c − b)."""
+    bracket = next((f for f in sp.Mul.make_args(formula) if f.is_Add), None)
+    if not formula.is_Mul or bracket is None or formula.as_coeff_Mul()[0] > 0:
+        return formula
+    return sp.Mul(-formula / bracket, -bracket)
 
 
 def closed_prior(notation: Notation, directions: sp.ImmutableMatrix) -> sp.Expr | None:

@@ -5,19 +5,18 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from importlib.resources import files
 
 import mpmath as mp
 import pytest
 import sympy as sp
+from shown_formulas import CATALOGUE, shown
 
 import symhoa
-from symhoa.compiler.spec.record import read_file, read_keys
+from symhoa.compiler.spec.record import read_keys
 from symhoa.compiler.spec.symbolic import Symbolic, interpret
 from symhoa.errors import SpecError
 from symhoa.typeset.derivation import Derivation, derive
 
-CATALOGUE = sorted(p.name[:-5] for p in files("symhoa.catalogue").iterdir() if ".toml" in p.name)
 PAIR = {"response": {"y1": "real", "y2": "real"}, "parameters": {"theta": [-1, 1]}}
 CORRELATED = "exp(-(y1^2 - 2*theta*y1*y2 + y2^2)/(2*(1 - theta^2))) / (2*pi*sqrt(1 - theta^2))"
 SCALAR = {"response": {"y": "real"}, "parameters": {"a": "real", "s": "positive"}}
@@ -62,12 +61,12 @@ SIZE = 4
 def load(name: str) -> Symbolic:
     if name in OTHERS:
         return interpret(read_keys({"name": name, **OTHERS[name]}))
-    return interpret(read_file(str(files("symhoa.catalogue") / f"{name}.toml")))
+    return shown(name).notation.model
 
 
 @cache
 def derived(name: str) -> Derivation:
-    return derive(load(name))
+    return derive(load(name)) if name in OTHERS else shown(name)
 
 
 class Sample:

@@ -5,21 +5,22 @@ import shutil
 import subprocess
 import unicodedata
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 import sympy as sp
+from shown_formulas import CATALOGUE, shown
 
+from symhoa.compiler.spec.functions import Callee
 from symhoa.compiler.spec.parser import Scope, parse
-from symhoa.compiler.spec.record import read_file, read_keys
+from symhoa.compiler.spec.record import read_keys
 from symhoa.compiler.spec.symbolic import Symbolic, interpret
 from symhoa.typeset.derivation import Derivation, derive
 from symhoa.typeset.layout import GREEK
 from symhoa.typeset.model_page import model_latex, model_markdown, model_mathml, model_text
+from symhoa.typeset.named_calls import MillsRatio
 
-CATALOGUE = sorted(p.name[:-5] for p in files("symhoa.catalogue").iterdir() if ".toml" in p.name)
 OTHERS = {
     "odd_names": {
         "description": "1. 50% of $x_1$ & <b>σ</b> \\input{a} #[b](c) *é* 中 ~^\n\x1b[31m",
@@ -50,7 +51,7 @@ OTHERS = {
 }
 EVERY = [*CATALOGUE, *OTHERS]
 MATHML_CORE = {"math", "mi", "mn", "mo", "mtext", "mspace", "mrow", "mfrac", "msqrt", "mover"}
-MATHML_CORE |= {"msub", "msup", "msubsup", "munderover", "mtable", "mtr", "mtd"}
+MATHML_CORE |= {"msub", "msup", "msubsup", "munder", "munderover", "mtable", "mtr", "mtd"}
 CHILDREN = {"mfrac": 2, "mover": 2, "msub": 2, "msup": 2, "msubsup": 3, "munderover": 3}
 
 
@@ -58,12 +59,12 @@ CHILDREN = {"mfrac": 2, "mover": 2, "msub": 2, "msup": 2, "msubsup": 3, "mundero
 def load(name: str) -> Symbolic:
     if name in OTHERS:
         return interpret(read_keys({"name": name, **OTHERS[name]}))
-    return interpret(read_file(str(files("symhoa.catalogue") / f"{name}.toml")))
+    return shown(name).notation.model
 
 
 @cache
 def derived(name: str) -> Derivation:
-    return derive(load(name))
+    return derive(load(name)) if name in OTHERS else shown(name)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +82,8 @@ def derived(name: str) -> Derivation:
         ("negative_binomial", "φ(θ) = Σᵢ E[θ̂](ℓ[θ](θ̂; Yᵢ) ℓ(θ; Yᵢ))"),
         ("bivariate_normal", "i[ρ, ρ] = n (1 + ρ²)/(1 − ρ²)²"),
         ("ar1", "Vᵢ[ρ] = yᵢ₋₁ + ρ̂ Vᵢ₋₁[ρ]"),
+        ("normal", "π(θ) = |det Σᵢ ℓ[θ; yᵢ](θ̂) Vᵢ(θ)| ∝ 1/σ"),
+        ("poisson", "cdf(t) = Σ[u = 0, t] f(u)"),
         ("ar1", "φ(θ) = −(1/σ) Σᵢ zᵢ (Vᵢ − ρ Vᵢ₋₁)"),
     ],
 )
@@ -89,33 +92,43 @@ def test_reads_as_a_statistician_would_write_it(name: str, line: str) -> None:
     assert line in [" ".join(one.split()) for one in text.splitlines()]
 
 
-def as_typed(shown: str) -> str:
+def as_typed(typed: str) -> str:
     """A printed formula in the language of specs, for a sample of one row."""
     words = {"Σᵢ ": "", "ᵢ": "", "−": "-", "log Γ": "loggamma", "ψ′": "trigamma", "ψ": "digamma"}
     for old, new in (words | {"Γ": "gamma"}).items():
-        shown = shown.replace(old, new)
-    shown = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", shown)
-    shown = re.sub(r"(?<=[0-9])(?=[^\W0-9⁰¹²³⁴-⁹]|[(√])", " ", shown)
-    shown = re.sub(r"√(\w+)", r"√(\1)", unicodedata.normalize("NFKC", shown)).replace("√", "sqrt")
-    return re.sub(r"(?<=[\w)])\s+(?=[\w(])", "*", shown)
+        typed = typed.replace(old, new)
+    typed = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", typed)
+    typed = re.sub(r"(?<=[0-9])(?=[^\W0-9⁰¹²³⁴-⁹]|[(√])", " ", typed)
+    typed = re.sub(r"√(\w+)", r"√(\1)", unicodedata.normalize("NFKC", typed)).replace("√", "sqrt")
+    return re.sub(r"(?<=[\w)])\s+(?=[\w(])", "*", typed)
 
 
-@pytest.mark.parametrize("name", sorted({*CATALOGUE} - {"ar1", "binomial", "poisson"}))
+#: Lags, factorials and cases are printed in ways that the language of specs cannot read.
+READABLE = sorted({*CATALOGUE} - {"ar1", "binomial", "poisson"})
+
+
+@pytest.mark.parametrize("name", READABLE)
 def test_printed_derivatives_read_back_as_the_same_formulas(name: str) -> None:
     model, derivation = load(name), derived(name)
+    if derivation.information.has(sp.Piecewise, sp.Abs, sp.besseli):
+        pytest.skip("cases and bars are printed in words and signs")
     symbols = (*model.domains, *model.constants, *model.definitions, derivation.notation.size)
     values = {s: sp.Float(0.3 + k / 20) for k, s in enumerate(symbols)}
     greek = "|".join(sorted(GREEK, key=len, reverse=True))
-    shown = {re.sub(rf"^({greek})(?=\d?$)", lambda m: GREEK[m[0]], s.name): s for s in symbols}
-    lines = re.sub(r"\n {5,}", " ", derivation.text())
+    names = {re.sub(rf"^({greek})(?=\d?$)", lambda m: GREEK[m[0]], s.name): s for s in symbols}
+    scope = Scope(names, {"M": Callee(MillsRatio)})
+    lines = re.sub(r"\n {5,}", " ", derivation.text().partition("Sufficient directions")[0])
+    for letter, meaning in re.findall(r"^  ([C-Z])ᵢ? += (.*)", lines, re.MULTILINE)[::-1]:
+        names[letter] = parse(as_typed(meaning), scope, name)
     printed = re.findall(r"^  (?:∂ℓ|j\[).*? = (.*)", lines, re.MULTILINE)
     information = derivation.information
     upper = [information[r, c] for r in range(information.rows) for c in range(r, information.rows)]
     for line, formula in zip(printed, [*derivation.score, *upper], strict=True):
         summands = formula.replace(sp.Sum, lambda summand, _: summand)
-        wanted = summands.replace(sp.Indexed, lambda base, _: base.label).xreplace(values)
-        found = parse(as_typed(line), Scope(shown), name).xreplace(values)
-        assert float(found) == pytest.approx(float(wanted))
+        wanted = summands.replace(sp.Indexed, lambda base, _: base.label)
+        found = parse(as_typed(line), scope, name)
+        gap = (found - wanted).replace(MillsRatio, MillsRatio.meaning).xreplace(values)
+        assert float(gap) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", EVERY)
@@ -154,8 +167,8 @@ def test_what_a_user_wrote_stays_text() -> None:
     description = model_markdown(model).split("\n\n")[1]
     assert not re.search(r"[$<>*_\[\]]", description)
     assert description.startswith("1\\. 50%")
-    shown = ElementTree.fromstring(model_mathml(model)).findtext("p")
-    assert "$x_1$ & <b>σ</b>" in shown
+    typed = ElementTree.fromstring(model_mathml(model)).findtext("p")
+    assert "$x_1$ & <b>σ</b>" in typed
 
 
 def test_different_names_never_look_alike() -> None:

@@ -43,5 +43,7 @@ def test_a_random_spec_agrees_with_mpmath(seed):
         eta = [link(np.float64(point[name]), *module.DOMAINS[name]) for name in "abc"]
         slopes = [unlink(e, *module.DOMAINS[name])[1] for e, name in zip(eta, "abc")]
         with np.errstate(all="ignore"):
-            row = module.log_density(eta, {name: np.array([point[name]]) for name in "xyk"}, 1)[:, 0]
+            row = module.log_density(eta, {name: np.array([point[name]]) for name in "xyk"}, 1)[
+                :, 0
+            ]
         np.testing.assert_allclose(row, exact[:4] * [1, *slopes], **tolerance)
