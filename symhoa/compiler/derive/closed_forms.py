@@ -78,7 +78,10 @@ def closed_moment(model: Symbolic, power: int) -> sp.Expr | None:
             # The rules take the total to be 1. With mass at infinity the score's mean is not 0.
             if not _all_zero((expect(0, r) for r in range(2, len(factors))), model):
                 return None
-            found = expect(0, 1) if power == 1 else cancel(expect(1, 1) - expect(0, 1) ** 2)
+            # By symmetry the rules would give even Cauchy's distribution a mean, so on the whole
+            # line the second moment must exist too.
+            square = expect(1, 1) if power == 2 or model.domains[y] == REAL else None
+            found = expect(0, 1) if power == 1 else cancel(square - expect(0, 1) ** 2)
         except NoRule:
             continue
         return found if can_be_compiled(found) else None

@@ -103,10 +103,10 @@ def test_values_are_scipys(name, theta, law):
         np.testing.assert_allclose(value_of(name, feature, theta, t), values, rtol=2e-7)
     if not counts:
         np.testing.assert_allclose(value_of(name, "quantile", theta, p), t, rtol=2e-7)
-    for feature, exact in (("mean", law.mean()), ("sd", law.std())):
+    for feature, exact in (("mean", law.mean()), ("variance", law.var())):
         exact = exact if np.isfinite(exact) else np.nan
         found = value_of(name, feature, theta)
-        np.testing.assert_allclose(found, exact, rtol=2e-7, atol=1e-9 * (t[3] - t[1]))
+        np.testing.assert_allclose(found, exact, rtol=2e-7, atol=1e-9 * (exact == 0))
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_far_tails_are_relatively_accurate():
         exact = float(mp.betainc(2.5, 0.5, 0, 5 / (5 + mp.mpf(10) ** 40), regularized=True) / 2)
     assert value_of("student", "survival", (5, 0, 1), 1e20) == pytest.approx(exact, 1e-10, abs=0)
     assert value_of("student", "quantile", (5, 0, 1), exact) == pytest.approx(-1e20, rel=1e-10)
-    assert value_of("cauchy", "survival", (0, 1), 1e12) == pytest.approx(
+    assert value_of("cauchy", "cdf", (0, 1), -1e12) == pytest.approx(
         1e-12 / np.pi, 1e-10, abs=0
     )
     assert value_of("mixture", "cdf", (1,), -30) == pytest.approx(
