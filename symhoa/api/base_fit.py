@@ -89,4 +89,4 @@ class BaseFit(ABC):
     @classmethod
     def _restored(cls, fields: dict[str, Any]) -> Self:
         model = compiled_from(module_from(fields["module"]))
-        return cls(model, Table.from_plain(fields["data"]), Request.checked(**fields["arguments"]))
+        return cls(model, Table.from_plain(fields["data"]), Request.checked(fields["arguments"]))

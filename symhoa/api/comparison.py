@@ -77,7 +77,7 @@ def compare(models: Any, data: Any = None, **options: Any) -> Comparison:
             f"The probabilities of counts ({listing(counts)}) cannot be compared with densities, "
             "which have units. Compare each kind on its own."
         )
-    table, request = None if data is None else read_table(data), Request.checked(**options)
+    table, request = None if data is None else read_table(data), Request.checked(options)
     with progress("Fitting", len(given)) as advance:
         entries = []
         for one in given:

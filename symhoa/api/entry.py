@@ -90,22 +90,7 @@ def fit(
     >>> round(result.lower, 4), round(result.upper, 4)
     (0.0265, 0.1251)
     """
-    request = Request.checked(
-        columns=columns,
-        formulas=formulas,
-        constants=constants,
-        censored=censored,
-        upper=upper,
-        weights=weights,
-        start=start,
-        truncation=truncation,
-        event=event,
-        left_censored=left_censored,
-        fixed=fixed,
-        parameters=parameters,
-        correlation=correlation,
-        cluster=cluster,
-    )
+    request = Request.checked(locals())
     result = Fit(load_model(model), read_table(data), request)
     warn(result.warnings)
     return result
@@ -122,7 +107,14 @@ def fit_many(
     upper: str | None = None,
     weights: str | None = None,
     start: Mapping[str, float] | None = None,
-    **options: Any,
+    *,
+    truncation: tuple[Any, Any] | None = None,
+    event: Any = None,
+    left_censored: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    correlation: str | None = None,
+    cluster: str | None = None,
 ) -> Fits:
     """Fit a model to many data sets at once.
 
@@ -132,8 +124,10 @@ def fit_many(
     data : dict of columns, or an array of responses
         A column has shape (data sets, rows), or (rows,) if they share it, as those in formulas
         must.
-    columns, formulas, constants, censored, upper, weights, start, **options
-        As for `fit`, whose keyword arguments are all taken.
+    columns, formulas, constants, censored, upper, weights, start
+        As for `fit`.
+    truncation, event, left_censored, fixed, parameters, correlation, cluster
+        As for `fit`.
 
     Returns
     -------
@@ -145,16 +139,7 @@ def fit_many(
     >>> fit_many("exponential", {"y": [[1, 2, 6], [4, 4, 7]]}).estimates["mu"].round(6)
     array([3., 5.])
     """
-    request = Request.checked(
-        columns=columns,
-        formulas=formulas,
-        constants=constants,
-        censored=censored,
-        upper=upper,
-        weights=weights,
-        start=start,
-        **options,
-    )
+    request = Request.checked(locals())
     if isinstance(data, np.ndarray) and data.ndim == 2:
         data = {"value": data}
     result = Fits(load_model(model), read_table(data), request)

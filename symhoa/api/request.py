@@ -53,10 +53,11 @@ class Request:
     cluster: str | None = None
 
     @classmethod
-    def checked(cls, **arguments: Any) -> "Request":
-        """From arguments as users give them: None for no table, or one formula for a list."""
-        tables = {name: as_mapping(arguments.get(name), name) for name in _TABLES}
-        return cls(**arguments | tables | {"formulas": tuple(as_list(arguments.get("formulas")))})
+    def checked(cls, arguments: Mapping[str, Any]) -> "Request":
+        """From a call's arguments by name, where None is no table and one formula is a list."""
+        own = {one.name: arguments.get(one.name) for one in fields(cls)}
+        tables = {name: as_mapping(own[name], name) for name in _TABLES}
+        return cls(**own | tables | {"formulas": tuple(as_list(own["formulas"]))})
 
     def roles(self, columns: Mapping[str, Any]) -> Roles:
         """The part that each column plays, once ``columns`` includes any response in a formula."""

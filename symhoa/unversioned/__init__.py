@@ -86,10 +86,10 @@ def _old_member(module: str, name: str) -> Any:
         from symhoa.unversioned.migrations import MIGRATIONS
 
         new = MIGRATIONS[name](state)
-        self.__class__ = type(new)
+        object.__setattr__(self, "__class__", type(new))  # some of them are frozen
         vars(self).update(vars(new))
 
-    return type(name, (), {"__setstate__": become})
+    return type(name, (getattr(sys.modules["symhoa"], name),), {"__setstate__": become})
 
 
 def install() -> None:

@@ -62,7 +62,7 @@ def _fit(kind: type[Fit] | type[Fits], state: dict[str, Any]) -> Fit | Fits:
     for reuse in (True, False):
         columns = _Columns(problem, reuse)
         roles = columns.roles(model)
-        fit = kind(model, columns.table(), Request.checked(**arguments, **roles))
+        fit = kind(model, columns.table(), Request.checked(arguments | roles))
         # A column that matched may have had values in rows that the true one lacked.
         if np.array_equal(fit._problem.selection.kept, problem.selection.kept):
             break
