@@ -30,6 +30,8 @@ from symhoa.solve.estimate import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from symhoa.typeset.derivation import Derivation
+
 
 class Fit(BaseFit):
     """A model fitted to data, from `fit`. It never changes, whatever is asked of it.
@@ -671,7 +673,25 @@ class Fit(BaseFit):
         hypothesis = interest, value, null, constraints, at
         return calibrate(self._fitted, *hypothesis, methods, simulation, sampler)
 
-    # Pictures and pages.
+    # Formulas, pictures and pages.
+
+    def derive(self) -> "Derivation":
+        """The formulas of the model as it was fitted, with any equations and random effects.
+
+        Returns
+        -------
+        Derivation
+            As from `Model.derive`. For dependent rows it has their joint likelihood, and
+            Skovgaard's φ in place of V.
+
+        Examples
+        --------
+        >>> symhoa.fit("exponential", [1, 2, 6]).derive().directions
+        Matrix([[y[i]/muhat]])
+        """
+        from symhoa.api.derivation import derivation_of
+
+        return derivation_of(self._problem)
 
     def plot(
         self,

@@ -115,7 +115,7 @@ def intervals(batch: Batch, asked: Asked, level: float, alternative: str) -> Int
 
 def median(fitted: Fitted, asked: Asked) -> float:
     """See `Fit.median_unbiased`."""
-    values, trouble = fitted.run(lambda fitted: _medians(scalar_of(fitted, asked)))
+    values, trouble = fitted.run(lambda fitted: _medians(scalar_of(fitted, asked, usable=True)))
     warn([*trouble, *wording.caveats(fitted.estimate, asked.method)])
     if np.isnan(values[0]):
         raise FitError(

@@ -8,12 +8,13 @@ from scipy import special
 
 from symhoa.api import wording
 from symhoa.api.announce import announced
-from symhoa.api.fitted import Fitted
+from symhoa.api.fitted import Fitted, regular
 from symhoa.api.questions import Asked, scalar_of
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError
 from symhoa.inference import Scalar, lugannani_rice, median_unbiased, profile_grid
 from symhoa.inference.modified_profile import modified_maximum, modified_profile
+from symhoa.inference.reliability import unreliable
 from symhoa.parameters.functions import Constraint
 from symhoa.parameters.links import link, unlink
 from symhoa.report.results import ProfileLikelihood, Significance
@@ -31,12 +32,14 @@ def significance(fitted: Fitted, asked: Asked, values: Any) -> Significance:
     """See `Fit.significance`."""
 
     def task(fitted: Fitted) -> dict[str, Any]:
-        scalar = scalar_of(fitted, asked)
+        scalar = scalar_of(fitted, asked, usable=True)
         psi = profile_grid(scalar, _POINTS) if values is None else np.array(asked.values(values))
-        pivots = scalar.pivots(scalar.solve(np.zeros(len(psi), dtype=int), psi), True)
+        cases = np.zeros(len(psi), dtype=int)
+        pivots = scalar.pivots(scalar.solve(cases, psi), True)
         wald = (scalar.psi_hat - psi) / scalar.standard_error
         statistics = {"wald": wald, "r": pivots.r, "rstar": pivots.rstar}
         by_method = statistics | {"lugannani-rice": lugannani_rice(pivots)}
+        doubtful = unreliable(scalar, cases, pivots) & (np.abs(pivots.rstar) < _USUAL_DEVIATE)
         missing = np.isnan(pivots.rstar).sum()
         trouble = [wording.UNDEFINED_AT.format(count=missing)] * bool(missing)
         return statistics | {
@@ -49,7 +52,7 @@ def significance(fitted: Fitted, asked: Asked, values: Any) -> Significance:
             "median_unbiased": median_unbiased(scalar).item(),
             "pvalue": special.ndtr(pivots.rstar),
             "pvalues": {method: special.ndtr(one) for method, one in by_method.items()},
-            "warnings": trouble + wording.doubts(pivots.at(np.abs(pivots.rstar) < _USUAL_DEVIATE)),
+            "warnings": trouble + wording.doubts(pivots.at(doubtful)),
         }
 
     fields, trouble = fitted.run(task)
@@ -68,6 +71,7 @@ def profile(fitted: Fitted, asked: Sequence[Asked], values: Any) -> ProfileLikel
         return psi.item() if single else psi
 
     def task(fitted: Fitted) -> dict[str, Any]:
+        fitted.require(regular)
         estimate, scalars = fitted.estimate, [scalar_of(fitted, one) for one in asked]
         joint = Profile(estimate, Constraint(functions, estimate.likelihood.coordinates))
         log_variances = 2 * sum(np.log(scalar.error[0]) for scalar in scalars)

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.fitted import Fitted
+from symhoa.api.fitted import Fitted, bounded
 from symhoa.api.lattice import lattice_of
 from symhoa.api.options import as_mapping, one_of
 from symhoa.api.problem import Problem
 from symhoa.api.vocabulary import Vocabulary, as_expression, shown_at
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
-from symhoa.inference import METHODS, Question, Scalar
+from symhoa.inference import METHODS, Question, Scalar, in_the_limit
+from symhoa.likelihood.expressions import Generated
 from symhoa.parameters.functions import Function
 
 #: Methods that may simulate, and so are for a single fit.
@@ -122,20 +123,21 @@ def _for_an_adjustment(method: str, prior: Any, continuity: bool | float) -> str
     return statistic_of(method)
 
 
-def require_method(fitted: Fitted, method: str) -> None:
-    """Raise the fit's diagnosis, unless the method does without a regular maximum."""
-    fitted.require(lambda diagnosis: diagnosis.supremum and method in ("r", *SIMULATING))
+def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False) -> Scalar:
+    """The question put to a single fit, or an error that says why it cannot be.
 
-
-def scalar_of(fitted: Fitted, asked: Asked) -> Scalar:
-    """The question put to a single fit, or an error that says why it cannot be."""
-    require_method(fitted, asked.method)
+    With ``usable`` its statistic must exist, if only in a limiting model.
+    """
+    fitted.require(bounded)
     estimate, scalar = fitted.estimate, Scalar(fitted.estimate, asked.question)
     if not estimate.regular[0]:
+        scalar = (usable and in_the_limit(scalar)) or scalar
+        fitted.require(lambda _: not usable or scalar.usable[0])
         return scalar
     name = quote(asked.text) + shown_at(asked.at)
     if not np.isfinite(scalar.centre[0]):
-        condition = getattr(asked.question.interest.generated, "condition", "")
+        generated = asked.question.interest.generated
+        condition = generated.condition if isinstance(generated, Generated) else ""
         raise FitError(
             f"The interest {name} is undefined, or at an end of its range, at the estimate. "
             + (condition or "Check its arguments.")

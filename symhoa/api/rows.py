@@ -6,8 +6,8 @@ import numpy as np
 
 from symhoa.api import wording
 from symhoa.api.fallback import Answers, Interests, completed_limits, completed_tests
-from symhoa.api.fitted import Fitted
-from symhoa.api.questions import require_method, statistic_of
+from symhoa.api.fitted import Fitted, bounded
+from symhoa.api.questions import statistic_of
 from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.inference import ConfidenceSets, Tests, interest_sets, interest_tests
@@ -27,7 +27,7 @@ def row_limits(
     functions = interests(fitted.problem)
 
     def task(fitted: Fitted) -> Answers[ConfidenceSets]:
-        require_method(fitted, method)
+        fitted.require(bounded)
         found = interest_sets(fitted.estimate, functions, statistic_of(method), level, alternative)
         return completed_limits(fitted, found, interests, method, level, alternative, simulation)
 

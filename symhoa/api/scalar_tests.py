@@ -14,8 +14,12 @@ from symhoa.api.simulation import Simulation
 from symhoa.api.vocabulary import Vocabulary
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
-from symhoa.inference import HIGHER_ORDER, Scalar, Tests, scalar_tests
+from symhoa.inference import Scalar, Tests, scalar_tests
+from symhoa.inference.statuses import UNRELIABLE
 from symhoa.report.results import Test
+
+#: Far out on a link's scale, a log-likelihood that changes less than this has reached its limit.
+_LEVEL = 1e-4
 
 
 def single_test(
@@ -26,9 +30,12 @@ def single_test(
     values = asked.values(value, 1, closed=asked.method in SIMULATING)
 
     def task(fitted: Fitted) -> Answers[Tests]:
+        scalar = scalar_of(fitted, asked)
+        if values[0] in scalar.ends and not _is_a_model(scalar, values):
+            asked.values(value)  # raises
         return completed_tests(
             fitted,
-            scalar_tests(scalar_of(fitted, asked), values, alternative),
+            scalar_tests(scalar, values, alternative),
             lambda problem: [Vocabulary(problem, asked.at).interest(asked.text)],
             asked.method,
             values,
@@ -39,14 +46,12 @@ def single_test(
     answer, trouble = fitted.run(task)
     found = answer.found
     if np.isnan(found.pvalue[0]):
-        asked.values(value)  # an end that is no model is the user's mistake
         cause = wording.no_answer(
             found.status[0], f"{asked.text} = {values[0]:g}", fitted.diagnosis
         )
         raise FitError(" ".join([cause, *answer.trouble]))
     trouble += answer.trouble
-    if answer.method in HIGHER_ORDER:
-        trouble += wording.doubts(found.pivots)
+    trouble += wording.doubts(found.pivots.at(found.status == UNRELIABLE))
     return announced(
         Test(
             **asked.about,
@@ -60,6 +65,14 @@ def single_test(
             notes=answer.notes,
         )
     )
+
+
+def _is_a_model(scalar: Scalar, end: Array) -> bool:
+    """Whether the likelihood has a finite limit at an end of the interest's range."""
+    at = scalar.solve(scalar.cases, end).at
+    onwards = at.u + at.tangent * (-1 if end[0] == scalar.ends[0] else 1)
+    change = scalar.estimate.likelihood.value(onwards, scalar.sets) - at.value
+    return bool(at.attained[0] and abs(change[0]) < _LEVEL)
 
 
 def many_tests(batch: Batch, asked: Asked, value: Any, alternative: str) -> Test:

@@ -11,10 +11,10 @@ from scipy import special
 from symhoa.api import wording
 from symhoa.api.bootstrap import bootstrap_test
 from symhoa.api.fallback import Answers, replace_limits
-from symhoa.api.fitted import Fitted
+from symhoa.api.fitted import Fitted, bounded
 from symhoa.api.intervals import single_interval
 from symhoa.api.problem import Problem
-from symhoa.api.questions import SIMULATING, require_method, single_setting, statistic_of
+from symhoa.api.questions import SIMULATING, single_setting, statistic_of
 from symhoa.api.simulation import Simulation
 from symhoa.api.vocabulary import Vocabulary, as_expression, covariates_of
 from symhoa.compiler.spec.domain import POSITIVE, UNIT
@@ -70,7 +70,7 @@ def solve(
             estimate = fitted.estimate
             return solution_set(estimate, build, target, statistic, level, alternative, span, ends)
 
-        require_method(fitted, method)
+        fitted.require(bounded)
         found = by(statistic_of(method))
         methods = np.full((1, 2), statistic_of(method), object)
         answers = Answers(found, methods, wording.phi_notes(found))

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference import HIGHER_ORDER, ConfidenceSets, Tests
+from symhoa.inference import HIGHER_ORDER, ConfidenceSets, Pivots, Tests
 from symhoa.inference import statuses as status_of
-from symhoa.inference.rstar import LARGEST_CORRECTION, Pivots
+from symhoa.inference.reliability import BOLD_CORRECTION
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis
 from symhoa.solve.estimate import Estimate
 
@@ -111,11 +111,17 @@ def no_direction(status: str, hypothesis: str, estimate: Estimate) -> str:
 
 def lost_limits(found: ConfidenceSets, interest: str, diagnosis: Diagnosis | None) -> list[str]:
     """Why the first row lacks a limit, for each that it lacks."""
+    lost = np.isnan(found.limits[0])
+    if (
+        diagnosis is not None
+        and lost.any()
+        and (found.limit_status[0, lost] == diagnosis.status).all()
+    ):
+        return [diagnosis.message]
     return [
-        f"The {side} limit was not found. "
-        + no_answer(status, f"values of {interest} near it", diagnosis)
-        for side, status, limit in zip(_SIDES, found.limit_status[0], found.limits[0])
-        if np.isnan(limit)
+        f"The {side} limit was not found. {no_answer(status, f'values of {interest} near it')}"
+        for side, status, missing in zip(_SIDES, found.limit_status[0], lost)
+        if missing
     ]
 
 
@@ -167,19 +173,17 @@ def caveats(estimate: Estimate, method: str) -> list[str]:
     return kinks(estimate, method) + [IRREGULAR_R] * (method == "r" and not estimate.regular[0])
 
 
-def doubts(pivots: Pivots) -> list[str]:
-    """Reasons to distrust r* at some points."""
-    usable, found = np.isfinite(pivots.correction), []
-    if (usable & ~pivots.agrees).any():
-        found.append(
-            "q and r disagree in sign, so r* is not reliable here. Check it with calibrate()."
-        )
-    if (largest := np.abs(pivots.correction[usable]).max(initial=0)) > LARGEST_CORRECTION:
-        found.append(
-            f"The correction r* - r is as large as {largest:.2f}, too large to trust without a "
-            "check. Use calibrate() to see how accurate r* is for these data."
-        )
-    return found
+def doubts(flagged: Pivots) -> list[str]:
+    """Why r* is distrusted, given the pivots at the points where it is."""
+    if not flagged.r.size:
+        return []
+    if not flagged.agrees.all():
+        cause = "q and r disagree in sign"
+    elif (largest := np.abs(flagged.correction).max()) > BOLD_CORRECTION:
+        cause = f"The correction r* - r is {largest:.2f}, too large to trust for this likelihood"
+    else:
+        cause = "The likelihood has another maximum nearly as high, of which r* takes no account"
+    return [f"{cause}, so r* may be inaccurate here. Compare it with method='bootstrap'."]
 
 
 def tally(statuses: Array, what: str) -> list[str]:
