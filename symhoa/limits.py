@@ -47,6 +47,9 @@ DESIGN_COLUMNS = 200_000
 DESIGN_ENTRIES = 50_000_000
 #: Coefficients that must be solved for together, because no grouping separates them.
 DENSE_COEFFICIENTS = 2000
+#: The coefficients of single groups times those that the groups share. A fit takes about 60 bytes
+#: for each such pair.
+CROSSED_PAIRS = 12_000_000
 #: Rows that a correlation, or random effects that crossing or nesting, tie into one dense block.
 DENSE_BLOCK = 1500
 #: Random effects in one term such as (1 + x | g). Their parameters grow as the square.

@@ -109,6 +109,13 @@ GUARDS = {
     "the `df` or the knots of `bs`": ("SPLINE_COLUMNS", lambda n: formula(f"bs(x, df={n})")),
     "columns of a design": ("DESIGN_COLUMNS", lambda n: regression("+".join(names(n - 1))), 3),
     "entries that a design stores": ("DESIGN_ENTRIES", lambda n: regression("1", n), 9),
+    "the levels of the largest factor times the other coefficients": (
+        "CROSSED_PAIRS",
+        lambda n: symhoa.fit(
+            "normal", {"y": np.cos(range(2 * n)), "g": [*range(n)] * 2}, formulas="y ~ 0 + C(g)"
+        ),
+        50,
+    ),
     "coefficients that no grouping separates, and so are solved for together": (
         "DENSE_COEFFICIENTS",
         lambda n: regression(f"poly(x0, 15) + poly(x1, 15) + poly(x2, {n - 32})", 2000),

@@ -55,6 +55,12 @@ class Layout:
         (g, m), b = self.local.shape, len(self.border)
         self._starts = b * b, b * b + g * m * m, b * b + g * m * (m + b)
         self.entries = b * b + g * m * (m + 2 * b)
+        if g * m * b > limits.CROSSED_PAIRS:
+            raise FitError(
+                f"The {g * m:,} coefficients of single groups and the {b:,} that they share make "
+                f"{g * m * b:,} pairs, and the limit is {limits.CROSSED_PAIRS:,}. Use fewer "
+                "crossed factors, or fewer levels."
+            )
 
     def _arrange(self) -> None:
         local = np.flatnonzero(self.group >= 0)

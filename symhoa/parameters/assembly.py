@@ -8,8 +8,9 @@ import numpy as np
 
 from symhoa.compiler.spec.domain import Domain
 from symhoa.data.samples import Array
-from symhoa.parameters.basis import find_groups, orthogonalise
+from symhoa.parameters.basis import orthogonalise
 from symhoa.parameters.coordinates import Coordinates
+from symhoa.parameters.grouping import find_groups
 from symhoa.parameters.links import named_link
 from symhoa.parameters.predictor import Predictor
 

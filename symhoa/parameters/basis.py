@@ -1,7 +1,8 @@
-"""Orthogonal bases for design matrices, and the groups that keep them sparse.
+"""Orthogonal bases for design matrices.
 
 Fitting in an orthogonal basis makes the scale and origin of the covariates irrelevant, and
-turns any coding of a grouping factor into one column for each group.
+turns any coding of a grouping factor into one column for each group. The columns of a second
+large factor would fill in, so they are only scaled, and are called *crossed*.
 """
 
 from collections.abc import Sequence
@@ -13,44 +14,36 @@ from symhoa import limits
 from symhoa.data.samples import Array
 from symhoa.errors import DataError, listing
 from symhoa.linalg.arrow_matrix import Layout
+from symhoa.parameters.grouping import crossed_columns
 
-#: A column is collinear if so little of it is left once the others are taken out.
+#: A column is collinear if so little of its length is left once the others are taken out.
 _COLLINEAR = 1e-12
-_FEWEST_GROUPED = 40
+#: The same for the squared length of a crossed column, which is found from sums of squares.
+_CROSSED_COLLINEAR = 1e-11
+#: An entry that has shrunk to this share of itself has cancelled, and is dropped to stay sparse.
+_CANCELLED = 1e-14
+#: A column is named as a partner in a collinearity if it has this share of the largest part.
+_PARTNER = 1e-6
+
+
+class Crossing(NamedTuple):
+    """What least squares needs, beyond orthogonality, to take in the crossed ``columns``.
+
+    ``shares`` has their coordinates on the orthogonal columns, and ``inverse`` is that of the
+    Gram matrix of what is left of them.
+    """
+
+    columns: Array
+    shares: Any
+    inverse: Array
 
 
 class Basis(NamedTuple):
-    """``design @ to_coefficients == matrix``, whose columns are orthogonal. Both may be sparse."""
+    """``design @ to_coefficients == matrix``, with orthogonal columns. Both may be sparse."""
 
     matrix: Any
     to_coefficients: Any
-
-
-def find_groups(designs: Sequence[Any], rows: int, allowed: bool) -> tuple[Array, list[Array]]:
-    """The group of each row, and of each design's columns (-1 for the border).
-
-    Columns with few nonzero entries are tried as local ones, and rows that share one are in the
-    same group. The cheapest such split wins.
-    """
-    widths = [design.shape[1] for design in designs]
-    best = np.zeros(rows, dtype=int), np.full(sum(widths), -1)
-    if allowed and sum(widths) >= _FEWEST_GROUPED:
-        from scipy import sparse
-        from scipy.sparse.csgraph import connected_components
-
-        pattern = sparse.hstack([sparse.csc_array(design != 0) for design in designs], "csc")
-        filled, least = np.diff(pattern.indptr), rows * float(sum(widths)) ** 2 / 50
-        deciles = np.quantile(filled, np.linspace(0.1, 1, 10), method="higher")
-        for most in np.unique([*deciles, rows // 4]):
-            local = (filled <= most) & (filled > 0)
-            part = pattern[:, local]
-            labels = connected_components(sparse.block_array([[None, part], [part.T, None]]))[1]
-            sizes = np.bincount(labels[rows:], minlength=1)
-            m, b = float(sizes.max()), float((~local).sum())
-            if (cost := rows * (m + b) ** 2 + b**3) < least:
-                least, best = cost, (labels[:rows], np.full(len(local), -1))
-                best[1][local] = labels[rows:]
-    return best[0], np.split(best[1], np.cumsum(widths)[:-1])
+    crossing: Crossing | None = None
 
 
 def orthogonalise(design: Any, names: Sequence[str], row_group: Array, group: Array) -> Basis:
@@ -59,19 +52,62 @@ def orthogonalise(design: Any, names: Sequence[str], row_group: Array, group: Ar
     if len(border) > limits.DENSE_COEFFICIENTS:
         raise DataError(
             f"The design has {len(border):,} columns that no grouping separates, and the limit is "
-            f"{limits.DENSE_COEFFICIENTS:,}. Use fewer crossed factors."
+            f"{limits.DENSE_COEFFICIENTS:,}. Use fewer crossed factors, or fewer levels."
         )
-    if len(border) == len(group):
+    if row_group.any():  # some parameter's design has groups
+        crossed = crossed_columns(np.asarray((design != 0).sum(axis=0)), group, len(row_group))
+        if crossed.any():
+            return _with_crossed(design, names, row_group, group, crossed)
+    return _orthogonal(design, names, row_group, group)
+
+
+def _orthogonal(design: Any, names: Sequence[str], row_group: Array, group: Array) -> Basis:
+    if (group < 0).all():
         matrix = design if isinstance(design, np.ndarray) else design.toarray()
         basis, lost = _dense(matrix, np.linalg.norm(matrix, axis=0))
     else:
         basis, lost = _grouped(design, row_group, group)
     if lost.any():
-        raise _collinear(design, basis, lost, names)
+        first = int(lost.argmax())
+        combination = basis.to_coefficients @ (np.arange(len(lost)) == first)
+        raise _collinear(design, first, combination, names)
     return basis
 
 
+def _with_crossed(
+    design: Any, names: Sequence[str], row_group: Array, group: Array, crossed: Array
+) -> Basis:
+    from scipy import linalg, sparse
+
+    design, rest, columns = sparse.csc_array(design), np.flatnonzero(~crossed), crossed.nonzero()[0]
+    part = _orthogonal(design[:, rest], [names[j] for j in rest], row_group, group[rest])
+    own = design[:, columns]
+    scale = sparse.diags_array(np.sqrt(np.diff(own.indptr) / (own * own).sum(axis=0)))
+    own, others = own @ scale, sparse.csc_array(part.matrix)
+    order = np.argsort(np.r_[rest, columns])
+    matrix = sparse.hstack([others, own], "csc")[:, order].tocsr()
+    parts = [sparse.csr_array(part.to_coefficients), scale]
+    to_coefficients = sparse.block_diag(parts, "csr")[order][:, order]
+
+    overlap, gram = others.T @ own, (own.T @ own).toarray()
+    shares = sparse.diags_array(1 / (others * others).sum(axis=0)) @ overlap
+    left = gram - (overlap.T @ shares).toarray()
+    shares = sparse.vstack([shares, sparse.csr_array(gram.shape)], "csr")[order]
+    factor, failed = linalg.lapack.dpotrf(left)
+    lost = factor.diagonal() ** 2 <= _CROSSED_COLLINEAR * gram.diagonal()
+    lost[failed - 1] |= failed > 0
+    if lost.any():
+        first, weights = int(lost.argmax()), np.zeros(len(columns))
+        weights[: first + 1] = *-np.linalg.solve(left[:first, :first], left[:first, first]), 1
+        null = -(shares @ weights)
+        null[columns] = weights
+        raise _collinear(design, int(columns[first]), to_coefficients @ null, names)
+    inverse = linalg.cho_solve((factor, False), np.eye(len(columns)))
+    return Basis(matrix, to_coefficients, Crossing(columns, shares, inverse))
+
+
 def _dense(matrix: Array, norms: Array) -> tuple[Basis, Array]:
+    """The basis, and the first column with nothing left of its original length ``norms``."""
     n, p = matrix.shape
     q, transform, lost = np.array(matrix.T, order="C"), np.eye(p), np.zeros(p, dtype=bool)
     for j in range(p):
@@ -89,6 +125,7 @@ def _dense(matrix: Array, norms: Array) -> tuple[Basis, Array]:
 
 
 def _grouped(design: Any, row_group: Array, group: Array) -> tuple[Basis, Array]:
+    """The same for g groups of at most m local columns, and b border columns."""
     from scipy import sparse
 
     design, layout = sparse.csc_array(design), Layout(group)
@@ -115,7 +152,7 @@ def _grouped(design: Any, row_group: Array, group: Array) -> tuple[Basis, Array]
             scale = np.where(lost[layout.local[:, j]], 1.0, np.sqrt(size / squares))
             x[j] *= scale[block]
             transform[..., j] *= scale[:, None]
-    x[m:][np.abs(x[m:]) < 1e-14 * before] = 0
+    x[m:][np.abs(x[m:]) < _CANCELLED * before] = 0
     shared, lost[layout.border] = _dense(x[m:].T, norms)
     transform[..., m:] = transform[..., m:] @ shared.to_coefficients
     columns = np.concatenate([layout.local, np.tile(layout.border, (g, 1))], axis=1)
@@ -139,11 +176,12 @@ def _grouped(design: Any, row_group: Array, group: Array) -> tuple[Basis, Array]
     return Basis(matrix, to_coefficients), lost[:p]
 
 
-def _collinear(design: Any, basis: Basis, lost: Array, names: Sequence[str]) -> DataError:
-    first = int(lost.argmax())
-    combination = basis.to_coefficients @ (np.arange(len(lost)) == first)
+def _collinear(design: Any, first: int, combination: Array, names: Sequence[str]) -> DataError:
+    """The error for column ``first``, given the combination of columns that is 0."""
     sizes = np.abs(combination) * np.sqrt((design * design).sum(axis=0))
-    partners = [names[j] for j in np.flatnonzero(sizes > 1e-6 * sizes.max()).tolist() if j != first]
+    partners = [
+        names[j] for j in np.flatnonzero(sizes > _PARTNER * sizes.max()).tolist() if j != first
+    ]
     problem = f"is collinear with {listing(partners)}" if partners else "is 0 in every row"
     return DataError(
         f"The column of {names[first]} {problem}, so the coefficients are not identified. "

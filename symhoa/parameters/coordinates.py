@@ -10,8 +10,10 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.numerics.links import unlink
-from symhoa.parameters.predictor import LINE, Predictor
+from symhoa.parameters.links import LINE
+from symhoa.parameters.predictor import Predictor
 
+#: The products of each pair of columns in each row are kept if there are at most this many.
 _STORED_PRODUCTS = 1_000_000
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from symhoa.compiler.spec.domain import Domain
 from symhoa.data.samples import Array, batch_major
-from symhoa.parameters.basis import Basis
-from symhoa.parameters.links import LINE as LINE
-from symhoa.parameters.links import Ends as Ends
-from symhoa.parameters.links import Link, link, named_link, relink, unlink
+from symhoa.parameters.basis import Basis, Crossing
+from symhoa.parameters.links import LINE, Ends, Link, link, relink, unlink
 
-link_ends = named_link
+#: Columns are the indicators of cells if their heights are even, and add up to 1, within these.
+_EVEN, _COMPLETE = 1e-14, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,11 @@ class Predictor:
     fixed: Mapping[str, float] = field(default_factory=dict)
     #: The names of all the design's columns, fixed or not.
     order: tuple[str, ...] = ()
+    crossing: Crossing | None = None
 
     @classmethod
     def constant(cls, name: str, domain: Domain) -> "Predictor":
+        """A parameter that is the same in every row, with the link of its domain."""
         return cls(name, domain, domain[:2], domain[:2], (name,), np.ones((1, 1)))
 
     @classmethod
@@ -61,7 +62,8 @@ class Predictor:
         basis: Basis,
         offset: Array | None,
     ) -> "Predictor":
-        matrix, to_coefficients = basis
+        """A parameter with a formula, whose link is ``ends``."""
+        matrix, to_coefficients, crossing = basis
         if (
             ends == LINE
             and domain.bounded
@@ -79,7 +81,9 @@ class Predictor:
                 _scaled(to_coefficients, 1 / heights),
                 _scaled(matrix, 1 / heights),
             )
-        return cls(name, domain, ends, LINE, names, to_coefficients, matrix, offset)
+        return cls(
+            name, domain, ends, LINE, names, to_coefficients, matrix, offset, crossing=crossing
+        )
 
     @property
     def varies(self) -> bool:
@@ -139,9 +143,17 @@ class Predictor:
 
     def projected(self, rows: Array) -> Array:
         """The least-squares coordinates of values for each row."""
-        return self.collect(rows) / self._squares
+        sums = self.collect(rows)
+        u = sums / self._squares
+        if self.crossing is not None:
+            columns, shares, inverse = self.crossing
+            crossed = (sums[:, columns] - sums @ shares) @ inverse
+            u -= crossed @ shares.T
+            u[:, columns] = crossed
+        return u
 
     def fitted(self, rows: Array) -> Array:
+        """The least-squares fit to values for each row."""
         return self.spread(self.projected(rows))
 
     def nearest(self, eta: Array) -> Array:
@@ -166,8 +178,8 @@ def _cells(matrix: Any) -> Array | None:
     squares = np.asarray((matrix * matrix).sum(axis=0)) / counts
     return (
         heights
-        if np.allclose(squares, heights**2, rtol=1e-14, atol=0)
-        and np.allclose(matrix @ (1 / heights), 1, rtol=1e-12, atol=0)
+        if np.allclose(squares, heights**2, rtol=_EVEN, atol=0)
+        and np.allclose(matrix @ (1 / heights), 1, rtol=_COMPLETE, atol=0)
         else None
     )
 

@@ -224,7 +224,7 @@ def test_grouped_designs_agree_with_dense_ones(formulas, monkeypatch):
         ]
 
     grouped, sparse = answers()
-    monkeypatch.setattr("symhoa.parameters.basis._FEWEST_GROUPED", 1000)
+    monkeypatch.setattr("symhoa.parameters.grouping._FEWEST_GROUPED", 1000)
     still_grouped, dense = answers()
     assert grouped and not still_grouped and sparse == approx(dense, rel=1e-5)
 
