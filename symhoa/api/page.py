@@ -85,6 +85,18 @@ def _answers(fit: Any, questions: Any, at: dict[str, Any], limits: Mapping[str, 
     return found
 
 
+def _usual_kinds(problem: Problem) -> list[str]:
+    dependence, natural = problem.regression.dependence, natural_kind(problem)
+    kinds = [natural] if natural else []
+    # Residuals that ignore the dependence between rows would be no check of the fit.
+    if dependence is None and len(problem.model.responses) == 1:
+        kinds.append("residuals")
+    # With an integral for each group, these take many times as long as the rest of the page.
+    if dependence is None or dependence.normal:
+        kinds += ["significance", "profile"]
+    return kinds
+
+
 def _panels(
     fit: Any,
     problem: Problem,
@@ -98,11 +110,7 @@ def _panels(
     kinds: Sequence[str] = as_list(plots)
     names = list(answers)
     if plots is None:
-        natural = natural_kind(problem)
-        # Residuals that ignore the dependence between rows would be no check of the fit.
-        checked = len(problem.model.responses) == 1 and problem.regression.dependence is None
-        kinds = [*filter(None, [natural]), *["residuals"] * checked, "significance", "profile"]
-        names = names[:1]
+        kinds, names = _usual_kinds(problem), names[:1]
     drawn = {}
     for kind, interest in panels(kinds, names):
         options: dict[str, Any] = {

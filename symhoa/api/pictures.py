@@ -122,7 +122,8 @@ def _distribution(
     tail = min(_TAIL, 0.4 / count)
     if kind == "survival":
         interest, grid = f"survival({free})", _ages(problem)
-        grid = grid if spec.discrete else _short_of_the_tails(fit, interest, free, grid, settings)
+        if fit.status == "converged" and not spec.discrete:
+            grid = _short_of_the_tails(fit, interest, free, grid, settings)
     elif kind == "probability":
         reach = special.ndtri(tail)
         interest, grid = f"quantile({free})", special.ndtr(np.linspace(reach, -reach, _POINTS))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +9,7 @@ import click
 import symhoa
 from symhoa.cli.console import examples, warn
 from symhoa.cli.inputs import Fitting, Hypothesis, JointMethod, Place, Reading, Simulation
-from symhoa.cli.options import option, refuse_without, takes, words
+from symhoa.cli.options import option, option_group, refuse_without, takes, words
 from symhoa.cli.outputs import Output
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ def test(
     output.draw([result.plot])
 
 
-@dataclass(frozen=True)
+@option_group
 class Pattern:
     zeros: tuple[str, ...] = option(
         "--zero", metavar="A,B", multiple=True, help="Two variables whose entry is 0."
@@ -146,7 +145,7 @@ def covariance(
     output.draw([result.plot, *(study.plot for study in studies.values())])
 
 
-@dataclass(frozen=True)
+@option_group
 class Target(Hypothesis):
     interest: str | None = option(
         "-i", "--interest", metavar="INTEREST", help="A scalar interest, instead of those two."

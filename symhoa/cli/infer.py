@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ import click
 
 from symhoa.cli.console import examples, warn
 from symhoa.cli.inputs import Fitting, Place, Reading, Simulation
-from symhoa.cli.options import option, refuse_without, takes
+from symhoa.cli.options import option, option_group, refuse_without, takes
 from symhoa.cli.outputs import Output, check_target
 from symhoa.cli.scalars import Scalars
 from symhoa.errors import FitError, listing
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     from symhoa.report.results import Result
 
 
-@dataclass(frozen=True)
+@option_group
 class Documents(Output):
     kinds: tuple[str, ...] = option(
         "--kind",

@@ -1,20 +1,24 @@
 """The options that say how to read data, fit a model, state a hypothesis and simulate."""
 
-# Each call of `pairs` makes a dataclass field, not a shared default.
-# ruff: noqa: RUF009
-
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import symhoa
-from symhoa.cli.options import MOST_POINTS, domain, grid, number_or_text, option, pairs
+from symhoa.cli.options import (
+    MOST_POINTS,
+    domain,
+    grid,
+    number_or_text,
+    option,
+    option_group,
+    pairs,
+)
 from symhoa.errors import SymhoaError, quote, require
 
 if TYPE_CHECKING:
@@ -24,7 +28,7 @@ METHODS = "auto, rstar, bootstrap, r, wald, score, lugannani-rice or skovgaard"
 _CONNECT_SECONDS = 10
 
 
-@dataclass(frozen=True)
+@option_group
 class Reading:
     delimiter: str | None = option(
         "--delimiter", metavar="CHAR", help="The separator of fields: a character, tab or space."
@@ -39,7 +43,7 @@ class Reading:
         return symhoa.read_table(data, **vars(self))
 
 
-@dataclass(frozen=True)
+@option_group
 class Fitting:
     columns: dict[str, str] = pairs(
         "-c", "--column", metavar="NAME=COLUMN", help="The column of a response or covariate."
@@ -115,7 +119,7 @@ class Fitting:
         return given
 
 
-@dataclass(frozen=True)
+@option_group
 class Place:
     at: dict[str, str] = pairs(
         "--at",
@@ -124,7 +128,7 @@ class Place:
     )
 
 
-@dataclass
+@option_group
 class Places:
     """Every combination of some values. The name with the most of them changes fastest."""
 
@@ -148,7 +152,7 @@ class Places:
         self.at = {name: crossed.get(name, values[0]) for name, values in self.at.items()}
 
 
-@dataclass(frozen=True)
+@option_group
 class JointMethod:
     method: str = option(
         "-m",
@@ -159,7 +163,7 @@ class JointMethod:
     )
 
 
-@dataclass(frozen=True)
+@option_group
 class Hypothesis:
     null: tuple[str, ...] = option(
         "--null",
@@ -175,7 +179,7 @@ class Hypothesis:
         return bool(self.null or self.constraints)
 
 
-@dataclass(frozen=True)
+@option_group
 class Simulation:
     replicates: int | None = option(
         "--replicates", metavar="N", type=int, help="The number of data sets to simulate."

@@ -4,7 +4,7 @@ import csv
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import click
@@ -15,6 +15,8 @@ Command = Callable[..., Any]
 
 #: More settings than this in --at are surely a slip.
 MOST_POINTS = 100_000
+#: Marks a class whose fields are options. Each method that it does without saves time at the start.
+option_group = dataclass(eq=False, repr=False)
 
 
 def option(*flags: str, **settings: Any) -> Any:

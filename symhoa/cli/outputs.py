@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symhoa.cli.advice import for_command_line
 from symhoa.cli.console import say
-from symhoa.cli.options import option
+from symhoa.cli.options import option, option_group
 from symhoa.errors import SymhoaError, listing, require
 from symhoa.files import user_path, write_atomically
 from symhoa.report.display import View, as_text
@@ -25,7 +24,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 _CURVES = ("t", "integrand", "grid", "curves")
 
 
-@dataclass(frozen=True)
+@option_group
 class Printing:
     json: bool = option("--json", is_flag=True, help="Print strict JSON instead of tables.")
 
@@ -51,7 +50,7 @@ class Printing:
         self.print(map(view_of, results), data)
 
 
-@dataclass(frozen=True)
+@option_group
 class Output(Printing):
     plot: str | None = option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
 

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -11,11 +10,18 @@ import click
 import symhoa
 from symhoa.cli.console import examples
 from symhoa.cli.inputs import METHODS, Fitting, JointMethod, Place, Places, Reading, Simulation
-from symhoa.cli.options import Command, alternative_option, level_option, option, takes
+from symhoa.cli.options import (
+    Command,
+    alternative_option,
+    level_option,
+    option,
+    option_group,
+    takes,
+)
 from symhoa.cli.outputs import Output, Printing
 
 
-@dataclass(frozen=True)
+@option_group
 class Limits:
     level: float = level_option()
     method: str = option(
@@ -23,12 +29,12 @@ class Limits:
     )
 
 
-@dataclass(frozen=True)
+@option_group
 class SidedLimits(Limits):
     alternative: str = alternative_option()
 
 
-@dataclass(frozen=True)
+@option_group
 class PredictionLimits:
     level: float = level_option()
     alternative: str = alternative_option()

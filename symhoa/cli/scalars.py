@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from symhoa.cli.inputs import METHODS
-from symhoa.cli.options import alternative_option, level_option, option
+from symhoa.cli.options import alternative_option, level_option, option, option_group
 from symhoa.errors import FitError, SpecError, SymhoaWarning
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 _FIRST_ORDER = ("r", "wald")
 
 
-@dataclass(frozen=True)
+@option_group
 class Scalars:
     interests: tuple[str, ...] = option(
         "-i",
