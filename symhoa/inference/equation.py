@@ -7,6 +7,7 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.inference import statuses
 from symhoa.inference.batches import interest_tests
+from symhoa.inference.limit_newton import solve_limits
 from symhoa.inference.pvalues import Tests
 from symhoa.inference.question import Question
 from symhoa.inference.scalar import Scalar
@@ -20,11 +21,12 @@ from symhoa.solve.estimate import Estimate
 _OUTSIDE = np.r_[np.geomspace(1.25, 40, 14), 1e2, 3e2, 1e3, 1e4, 1e6]
 SCAN = np.r_[-_OUTSIDE[::-1], np.linspace(-1, 1, 17), _OUTSIDE]
 #: An edge of the domain is found by so many rounds of so many points, which gives it more digits
-#: than are kept. A peak in the design that grows by the last factor on the way is a pole.
-_ZOOMS, _ZOOM_POINTS, _DIGITS, _POLE = 8, 129, 11, 1e6
+#: than are kept. A peak that varies by less than the last factor over a round is not a pole.
+_ZOOMS, _ZOOM_POINTS, _DIGITS, _SMOOTH = 7, 129, 11, 1.5
 #: Within this multiple of the data's size, a negative x at which g is NaN is outside its domain.
 _NEAR = 3.0
-#: Where r* does not exist, a value is still rejected if |r| exceeds z by this much.
+#: A value is rejected, with no need for r*, if it is this many standard errors beyond a limit or
+#: if |r| exceeds z by this much.
 _CLEARLY_OUTSIDE = 3.0
 #: A crossing is found when its function is this small, and is a jump if it stays above the second.
 ACCURACY, JUMP = 1e-9, 1e-3
@@ -59,34 +61,40 @@ class Equation:
         self.half_width = (inside[-1] - inside[0]) / 2 or abs(self.middle) or 1.0
 
     def _last_defined(self, upper: int) -> float:
-        """The end of the domain, or where a term such as log(x + 1) or 1/(x + 273) gives out."""
-        s = SCAN[SCAN >= 0] * (1 if upper else -1)
-        sizes = self._design_size(s)
+        """The end of the domain, or where log(x + 1), 1/(x + 273) or x/(K + x) gives out."""
+        scan = SCAN[SCAN >= 0] * (1 if upper else -1)
+        scan = scan[(self.ends[0] < self.natural(scan)) & (self.natural(scan) < self.ends[1])]
+        edges = [self._first_break(measure, scan) for measure in (self._of_design, self._of_fit)]
+        if np.isnan(edges).all():
+            return self.ends[upper]
+        # The digits that are only the search's own error are dropped, so that 0 is 0.
+        edge, middle = self.natural(np.array([edges[np.nanargmin(np.abs(edges))], 0]))
+        return round(float(edge), _DIGITS - int(np.log10(abs(edge - middle)))) + 0.0
+
+    def _first_break(self, measure: Callable[[Array], Array], s: Array) -> float:
+        """The first place at which a size is NaN or has a pole; NaN if there is none."""
+        sizes = measure(self.natural(s))
         peaks = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] > sizes[2:])
         breaks = np.isnan(sizes[1:]) | np.r_[peaks, False]
         if np.isnan(sizes[0]) or not breaks.any():
-            return self.ends[upper]
-        place, before = breaks.argmax() + 1, sizes[breaks.argmax()]
+            return np.nan
+        place = breaks.argmax() + 1
         for _ in range(_ZOOMS):
             s = np.linspace(s[max(place - 1, 0)], s[min(place + 1, len(s) - 1)], _ZOOM_POINTS)
-            sizes = self._design_size(s)
+            sizes = measure(self.natural(s))
+            if sizes.max() <= _SMOOTH * sizes.min() or np.isinf(sizes[[0, -1]]).any():
+                return np.nan
             place = sizes.argmax()  # the first NaN, if there is one
-        if sizes[place] < _POLE * before:
-            return self.ends[upper]
-        # The digits that are only the search's own error are dropped, so that 0 is 0.
-        edge, middle = self.natural(np.array([s[place], 0]))
-        return round(float(edge), _DIGITS - int(np.log10(abs(edge - middle)))) + 0.0
+        return float(s[place])
 
-    def _design_size(self, s: Array) -> Array:
-        """The size of the rows of the design; NaN where they, or for x ≤ 0 g, are undefined."""
-        x = self.natural(s)
-        function, sizes = self.build(x), np.zeros(len(s))
-        for one in function.quantities:
-            if isinstance(one, Quantity):
-                sizes += np.abs(one.weights).sum(axis=-1) + np.abs(one.offset)
-        values = function.natural(self.estimate.best.u.repeat(len(s), axis=0))[0]
-        # Far out, NaN is more likely to come from overflow in g.
-        return np.where(np.isnan(values) & (x <= 0) & (x > -_NEAR * self.reach), np.nan, sizes)
+    def _of_design(self, x: Array) -> Array:
+        rows = [one for one in self.build(x).quantities if isinstance(one, Quantity)]
+        return sum((np.abs(q.weights).sum(axis=-1) + np.abs(q.offset) for q in rows), 0 * x)
+
+    def _of_fit(self, x: Array) -> Array:
+        """|g|. Far out, a NaN is more likely to come from overflow than from the domain."""
+        sizes = np.abs(self.build(x).natural(self.estimate.best.u.repeat(len(x), axis=0))[0])
+        return np.where(np.isnan(sizes) & ((x > 0) | (x < -_NEAR * self.reach)), np.inf, sizes)
 
     def natural(self, s: Array) -> Array:
         return np.asarray(unlink(self.middle + self.half_width * s, *self.ends)[0])
@@ -122,17 +130,35 @@ class Equation:
             self.estimate, [self.build(self.natural(s))], self.method, self.target
         )
 
-    def statistic(self, s: Array, z: float) -> tuple[Array, Array]:
-        """The test's statistic, and whether g is undefined or constant.
+    def screened(self, s: Array, z: float) -> tuple[Array, Array]:
+        """The statistic or a stand-in, and whether g is undefined or constant.
 
-        Where there is no statistic but x is clearly rejected, r or some such value stands in.
+        A constrained fit far from the estimate is slow, and is not needed where c lies well beyond
+        a confidence limit for g, which is quick to find.
         """
+        scalar, values = self.scalar(s), np.full(len(s), np.nan)
+        if (cases := np.flatnonzero(scalar.regular & ~scalar.degenerate)).size and (
+            scalar.higher or self.method == "r"
+        ):
+            target = link(self.target, *scalar.ends)
+            side = np.where(target < scalar.centre[cases], -1.0, 1.0)
+            limits = solve_limits(scalar, cases, side, z).limits(side)
+            beyond = side * (target - limits) / scalar.error[cases]
+            values[cases] = np.where(
+                beyond > _CLEARLY_OUTSIDE, -side * (z + _CLEARLY_OUTSIDE), np.nan
+            )
+        if (left := np.isnan(values) & ~scalar.degenerate).any():
+            values[left] = self.statistic(s[left], z)
+        return values, scalar.degenerate
+
+    def statistic(self, s: Array, z: float) -> Array:
+        """The test's statistic, or a stand-in where there is none but x is clearly rejected."""
         tests = self.tests(s)
         r, missing = tests.pivots.r, np.isnan(tests.statistic)
         stand_in = np.where(np.abs(r) > z + _CLEARLY_OUTSIDE, r, np.nan)
         if (impossible := tests.status == statuses.UNATTAINABLE).any():
             stand_in[impossible] = np.sign(self.gap(s[impossible])) * (z + _CLEARLY_OUTSIDE)
-        return np.where(missing, stand_in, tests.statistic), tests.status == statuses.UNDEFINED
+        return np.where(missing, stand_in, tests.statistic)
 
 
 def crossings(

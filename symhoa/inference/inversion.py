@@ -79,7 +79,7 @@ def _scanned(equation: Equation, z: float, solution: float) -> tuple[Array, Arra
     s, values = np.empty((2, 0))
     new = SCAN if np.isnan(solution) else np.append(SCAN, solution)
     for _ in range(1 + _ZOOMS):
-        found, undefined = equation.statistic(new, z)
+        found, undefined = equation.screened(new, z)
         # Outside the data, nothing counts that lies beyond a place where g is undefined.
         low, high = (np.abs(new[undefined & (k * new > 1)]).min(initial=np.inf) for k in (-1, 1))
         known = np.isfinite(found) & (-low < new) & (new < high)
@@ -112,7 +112,7 @@ def _edges(equation: Equation, z: float, solution: float) -> tuple[Array, Array,
         before, goal = map(np.array, zip(*steps))
         pair = np.array([before, before + 1])
         edges, left = crossings(
-            lambda at, k: equation.statistic(at, z)[0] - goal[k], s[pair], values[pair] - goal
+            lambda at, k: equation.statistic(at, z) - goal[k], s[pair], values[pair] - goal
         )
         tests = equation.tests(edges)
         status, pivots = np.where(np.isnan(tests.statistic), tests.status, CONVERGED), tests.pivots

@@ -113,6 +113,9 @@ class Scalar:
         pivots = self._by_formula(points, higher)
         offset = (self.centre[points.cases] - points.x[:, 0]) / self.error[points.cases]
         if (np.abs(offset) < _WIDEST).any():
+            # Beside a pole of ψ the standard error is so large that a distant value seems near.
+            fall = self.profile.origin.at.value[points.cases] - points.at.value
+            offset[~(fall < _WIDEST)] = np.nan
             self._bridge(pivots, points.cases, offset, higher)
         return pivots
 
