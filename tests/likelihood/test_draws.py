@@ -69,3 +69,67 @@ def test_a_fit_keeps_its_kind_of_censoring():
     by_time, by_count = simulated(90), simulated(BEARINGS[15])
     assert np.array_equal(by_time["censored"], by_time["y"] == 90) and by_time["y"].max() == 90
     assert np.all(by_count["censored"].sum(axis=1) == 7)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "others", "law"),
+    [
+        ("weibull", "scale", {"k": 0.7}, lambda x: stats.weibull_min(0.7, scale=x)),
+        ("gamma", "beta", {"mu": 3}, lambda x: stats.gamma(x, scale=3 / x)),
+        ("gpd", "xi", {"sigma": 2}, lambda x: stats.genpareto(x, scale=2)),
+    ],
+)
+def test_many_distributions_are_inverted_without_a_table_for_each(model, name, others, law):
+    values = np.geomspace(0.05, 20, 300)
+    drawn = symhoa.simulate(model, {name: values, **others}, 300, 3, seed=1)["y"]
+    assert law(values).cdf(drawn) == approx(np.random.default_rng(1).random((3, 300)), abs=5e-6)
+
+
+def test_many_distributions_of_counts():
+    means = np.geomspace(0.01, 2000, 300)
+    drawn = symhoa.simulate("poisson", {"mu": means}, 300, 3, seed=1)["y"]
+    assert np.array_equal(
+        drawn, stats.poisson.ppf(np.random.default_rng(1).random((3, 300)), means)
+    )
+
+
+def test_a_pivot_whose_distribution_depends_on_a_covariate():
+    model = symhoa.Model(
+        "mean_of_k",
+        response={"y": "positive"},
+        covariates={"k": "positive"},
+        parameters={"s": "positive"},
+        density="y^(k - 1)*exp(-y/s)/(gamma(k)*s^k)",
+        pivot="y/s",
+    )
+    k = np.arange(1.0, 31)
+    drawn = symhoa.simulate(model, {"s": 2}, 30, 4, data={"k": k}, seed=1)["y"]
+    assert stats.gamma.cdf(drawn / 2, k) == approx(
+        np.random.default_rng(1).random((4, 30)), abs=5e-6
+    )
+
+
+def test_vector_draws_move_smoothly_with_the_parameters():
+    def standardised(mu1, sigma2, rho):
+        parameters = {"mu1": mu1, "mu2": 0, "sigma1": 1, "sigma2": sigma2, "rho": rho}
+        drawn = symhoa.simulate("bivariate_normal", parameters, 5, 20, seed=1)
+        return (drawn["y2"] / sigma2 - rho * (drawn["y1"] - mu1)) / np.sqrt(1 - rho**2)
+
+    assert standardised(0, 1, 0.2) == approx(standardised(50, 7, -0.8), abs=1e-9)
+
+
+def test_signed_counts():
+    model = symhoa.Model(
+        "discrete_laplace",
+        response={"y": "integer"},
+        parameters={"a": "positive"},
+        density="tanh(a/2)*exp(-a*abs(y))",
+    )
+    drawn = symhoa.simulate(model, {"a": 0.3}, 10, 30, seed=1)["y"]
+    assert np.array_equal(drawn, stats.dlaplace.ppf(np.random.default_rng(1).random((30, 10)), 0.3))
+
+    y, below = np.array([-4, -4, -1, 0, 2, 3, -2, 6]), np.arange(8) < 2
+    fit = symhoa.fit(model, {"y": y, "nd": below, "on": y > 5}, left_censored="nd", censored="on")
+    law = stats.dlaplace(fit.estimates["a"])
+    exact = 2 * law.logcdf(-4) + law.logpmf(y[2:-1]).sum() + law.logsf(5)
+    assert fit.loglik == approx(exact, rel=1e-10)
