@@ -47,7 +47,7 @@ class Censored(RowSum):
         jet = self.kernel.log_density(eta, sample.row, order)
         if sample.censoring is None or sample.censored is None or not sample.censored.any():
             return jet
-        if can_share(self.model, eta):
+        if can_share(self.model, eta, sample.row):
             np.copyto(jet, self._shared(eta, sets, order), where=sample.censored)
         else:
             mask = np.broadcast_to(sample.censored, jet.shape[1:])

@@ -42,11 +42,16 @@ _MISSING_MASS, _ROUGHLY_MISSING = 1e-8, 1e-4
 _RANGE_IN_WIDTHS = 4
 
 
-def can_share(model: Compiled, eta: Eta) -> bool:
-    """Whether the tails need quadrature, and the rows of a data set have one distribution."""
+def are_alike(model: Compiled, eta: Eta, row: Row) -> bool:
+    """Whether the shapes show that all the rows of a data set have one distribution."""
+    given = (*eta, *(row[name] for name in model.spec.covariates))
+    return not model.lags and all(np.shape(x)[-1:] <= (1,) for x in given)
+
+
+def can_share(model: Compiled, eta: Eta, row: Row) -> bool:
+    """Whether the tails need quadrature, and one will do for all the rows of a data set."""
     by_quadrature = not (model.discrete or model.kernel.log_cdf or model.has_atom)
-    alike = not (model.spec.covariates or model.lags) and all(e.shape[-1] == 1 for e in eta)
-    return by_quadrature and alike
+    return by_quadrature and are_alike(model, eta, row)
 
 
 def least_missing_mass(model: Compiled) -> float:
@@ -64,7 +69,8 @@ class SharedTails:
         name = model.responses[0]
         highest = model.spec.response[name].high
         finite = (model.lowest < ends) & (ends < highest)
-        self.model, self.constants = model, {key: row[key] for key in model.spec.constants}
+        self.model = model
+        self.given = {key: row[key] for key in (*model.spec.covariates, *model.spec.constants)}
         x = model.link_response(name, ends)
         # An infinite end repeats a finite one, and so adds no panel.
         spare = np.where(finite, x, -np.inf).max(axis=-1, keepdims=True)
@@ -79,9 +85,12 @@ class SharedTails:
         """The jets of log F and log(1 - F), each of shape (jet, batch, ends)."""
         kernel, k = self.model.kernel, len(eta)
         points, place, spread = (pick(a, sets) for a in (self.points, self.place, self.spread))
-        zero = np.zeros((max(len(points), *map(len, eta)), 1))
-        points, eta, name = points + zero, [e + zero for e in eta], self.model.responses[0]
-        density = Density(kernel.linked_log_density, eta, self.constants, name, kernel.EDGED)
+        given = {key: pick(value, sets) for key, value in self.given.items()}
+        name, terms = self.model.responses[0], kernel.linked_log_density
+        density, _ = Density(
+            terms, eta, given | {name: points[:, :1]}, name, kernel.EDGED
+        ).flattened()
+        points = points + np.zeros_like(density.eta[0])
         tails, accurate = _in_one_pass(density, points, spread, order)
         if not accurate.all():
             rest = np.flatnonzero(~accurate)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -143,12 +143,3 @@ class Independent(RowSum):
         jets = self.kernel.canonical_coefficients(eta, self.sample.row, centres)
         jets = jets.reshape(len(totals), -1, *jets.shape[1:]).swapaxes(0, 1)
         return jets[: jet_size(len(eta), order)]
-
-
-class Likelihood:
-    """The former name of `likelihood_of`."""
-
-    def __new__(cls, *given: Any) -> Any:
-        from symhoa.likelihood.choice import likelihood_of
-
-        return likelihood_of(*given)

@@ -3,13 +3,15 @@
 The survivor function is 1 - F throughout, so it includes any mass at infinity.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from symhoa.data.samples import Array, Limits, Sets
-from symhoa.likelihood.cumulative import SharedTails, can_share, least_missing_mass
+from symhoa.data.samples import Array, Limits, Sets, pick
+from symhoa.likelihood.base import in_blocks
+from symhoa.likelihood.cumulative import SharedTails, are_alike, can_share, least_missing_mass
 from symhoa.likelihood.jets import jet_size, log_complement, log_difference, log_sum
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.expectation import count_range, count_reach
@@ -23,7 +25,7 @@ def log_probability(
     model: Compiled, eta: Eta, row: Row, limits: Limits, mask: Array, order: int
 ) -> Array:
     """The jet of log P(low ≤ Y ≤ high) for the rows where ``mask`` holds: shape (jet, rows)."""
-    if can_share(model, eta):
+    if can_share(model, eta, row):
         return SharedIntervals(model, row, limits, mask)(eta, slice(None), order)[:, mask]
     (low, high, *eta), row = _gathered(mask, [*limits, *eta], row)
     if model.discrete:
@@ -63,14 +65,55 @@ def _between(
 
 
 def normal_scores(model: Compiled, eta: Eta, row: Row, y: Array) -> Array:
-    """Φ⁻¹ of P(Y ≤ y), accurate in both tails. The links, rows and y broadcast to a matrix."""
-    row, endless = {**row, model.responses[0]: y}, np.full((1, 1), np.inf)
-    mask = np.ones(np.broadcast_shapes(*map(np.shape, (*eta, *row.values()))), dtype=bool)
-    below, above = (
-        log_probability(model, eta, row, Limits(*ends), mask, 0).reshape(mask.shape)
+    """Φ⁻¹ of P(Y ≤ y). The links, rows and y broadcast to a matrix.
+
+    It is accurate in both tails, though for counts only as far as a probability of about 1e-15.
+    """
+    row = {**row, model.responses[0]: y}
+    shape = np.broadcast_shapes(*map(np.shape, (*eta, *row.values())))
+
+    def block(sets: Array) -> list[Array]:
+        part = {name: pick(value, sets) for name, value in row.items()}
+        below, above = _log_tails(model, [pick(e, sets) for e in eta], part, (len(sets), shape[1]))
+        return [special.ndtri_exp(np.fmin(below, above)) * np.where(above < below, -1, 1)]
+
+    return in_blocks(block, shape[1], np.arange(shape[0]))[0]
+
+
+def _log_tails(model: Compiled, eta: Eta, row: Row, shape: tuple[int, int]) -> Sequence[Array]:
+    """log P(Y ≤ y) and log P(Y > y), at the response in ``row``."""
+    y, endless = row[model.responses[0]], np.full((1, 1), np.inf)
+    if can_share(model, eta, row):
+        return [tail[0] for tail in SharedTails(model, row, y)(eta, slice(None), 0)]
+    if model.discrete and are_alike(model, eta, row) and (tails := _counted(model, eta, row)):
+        return tails
+    return [
+        log_probability(model, eta, row, Limits(*ends), np.ones(shape, bool), 0).reshape(shape)
         for ends in ((-endless, y), (np.floor(y) + 1 if model.discrete else y, endless))
+    ]
+
+
+def _counted(model: Compiled, eta: Eta, row: Row) -> Sequence[Array] | None:
+    """The same by one running sum for each distribution of counts; None if they are too wide."""
+    y = row[model.responses[0]]
+    density, _ = model.density(eta, {**row, model.responses[0]: np.floor(y[:, :1])}).flattened()
+    # The extreme parameters usually bound the counts that matter, and the totals will tell.
+    low, high = count_range(
+        density.take([f(e) for e in density.eta for f in (np.argmin, np.argmax)])
     )
-    return special.ndtri_exp(np.fmin(below, above)) * np.where(above < below, -1, 1)
+    if not high.max() - low.min() < _LONGEST_SUM:
+        return None
+    counts = np.arange(low.min(), high.max() + 1)
+    passed = np.searchsorted(counts, y, "right")
+
+    def block(rows: Array) -> list[Array]:
+        mass = np.pad(np.exp(density.take(rows)(counts)[0]), [(0, 0), (1, 1)])
+        index = np.arange(len(rows))[:, None], pick(passed, rows)
+        return [mass.cumsum(axis=1)[index], mass[:, :0:-1].cumsum(axis=1)[:, ::-1][index]]
+
+    below, above = in_blocks(block, len(counts), np.arange(len(density.eta[0])))
+    complete = (below + above > 1 - least_missing_mass(model)).all()
+    return (np.log(below), np.log(above)) if complete else None
 
 
 def _gathered(mask: Array, eta: Eta, row: Row) -> tuple[list[Array], dict[str, Any]]:

@@ -82,7 +82,7 @@ def test_a_vector_without_pivots_takes_skovgaards_form():
         parameters={"m": "real"},
         density="exp(-((u - m)^2 + (v - m^2)^2)/2)/(2*pi)",
     )
-    data = {"u": [0.9, 1.6], "v": [1.1, 2.4]}
+    data = {"u": np.array([0.9, 1.6]), "v": np.array([1.1, 2.4])}
     found = symhoa.fit(model, data).test("m", 0.7)
 
     def loglik(theta):

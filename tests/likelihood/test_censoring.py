@@ -8,6 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import symhoa
+from symhoa.api.loading import load_model
+from symhoa.likelihood.probability import normal_scores
 
 Y = BEARINGS / 50
 LAWS = {
@@ -205,3 +207,30 @@ def test_weights_are_frequencies():
 def test_contradictory_rows_are_named(data, options, message):
     with pytest.raises(symhoa.DataError, match=message):
         symhoa.fit("weibull", data, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "links", "given", "y", "law"),
+    [
+        (
+            "student",
+            [[0, 3], [0, -1]],
+            {},
+            [-40, 0.5, 9],
+            stats.t(6, [[0], [3]], [[1], [np.exp(-1)]]),
+        ),
+        (
+            "binomial",
+            [[0, 1]],
+            {"m": 30.0},
+            [2, 15, 28],
+            stats.binom(30, [[0.5], [1 / (1 + np.exp(-1))]]),
+        ),
+    ],
+)
+def test_normal_scores_in_both_tails(name, links, given, y, law):
+    model, eta = load_model(name), [np.array(values, float)[:, None] for values in links]
+    with np.errstate(all="ignore"):
+        found = normal_scores(model, eta, model.spec.constants | given, np.array([y], float))
+    exact = np.where(law.cdf(y) < 0.5, stats.norm.ppf(law.cdf(y)), stats.norm.isf(law.sf(y)))
+    assert found == approx(exact, rel=1e-7)

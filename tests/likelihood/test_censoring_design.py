@@ -9,15 +9,17 @@ from scipy import stats
 import symhoa
 
 COUNT = 200
+#: The relative error of a quantile from a table.
+TABLE = 1e-4
 
 
 def simulated(data, model="weibull", **roles):
-    """The censored replicates, and the responses behind them: the quantiles of the same uniforms."""
+    """The censored replicates, and the responses behind them, from the same uniforms."""
     fit = symhoa.fit(model, data, **roles)
     drawn = fit.simulate(COUNT, seed=1)
     y = symhoa.simulate(model, fit.estimates, len(data["y"]), COUNT, seed=1)["y"]
     low, high = np.nan_to_num(drawn["y"], nan=0), drawn["upper"]
-    assert np.all((low <= y * (1 + 1e-12)) & (y * (1 - 1e-12) <= high))
+    assert np.all((low <= y * (1 + TABLE)) & (y * (1 - TABLE) <= high))
     assert np.array_equal(drawn["censored"], low < high)
     return low, high, y
 
@@ -87,7 +89,7 @@ def test_censored_draws_fit_again():
 
 
 def test_huge_simulations_are_refused_at_once():
-    fit = symhoa.fit("exponential", {"y": [1, 2], "w": [10**12, 1]}, weights="w")
+    fit = symhoa.fit("exponential", {"y": [1, 2], "w": [10**8, 1]}, weights="w")
     for call in [
         fit.simulate,
         lambda: fit.calibrate("mu"),

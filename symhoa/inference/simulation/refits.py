@@ -15,9 +15,12 @@ from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.functions import Constraint, Function
+from symhoa.solve.contest import climb
+from symhoa.solve.maximum import find_maximum
 from symhoa.solve.newton import maximise
 from symhoa.solve.solution import Solution
 from symhoa.solve.starts import first_guess
+from symhoa.solve.support import starts_beside_the_edge
 
 #: A climb stops at this decrement. The step that it still predicts leaves an error of 1e-7 in ℓ.
 _TOLERANCE = 3e-5
@@ -101,6 +104,25 @@ class Heights:
             tolerance=_TOLERANCE,
             **constrained,
         )
+        return self._keep(at, sets)
+
+    def search(self, wanted: Array) -> bool:
+        """The same by the search that observed data get, without a constraint. It is slower."""
+        if not len(sets := self.sets[wanted]):
+            return False
+        part = self.likelihood.replaced(sample=self.likelihood.sample.take(sets))
+        return self._keep(find_maximum(part, self.u[sets], quick=True).best, sets)
+
+    def climb_along_edges(self) -> None:
+        """Where the support moves, a supremum at an end of a domain may beat a maximum inside."""
+        sets = self.sets[self.converged]
+        at = climb(self.likelihood, self.u[sets], sets, passes=0)
+        for starts in starts_beside_the_edge(self.likelihood, at, sets).swapaxes(0, 1):
+            if (near := ~np.isnan(starts).any(axis=1)).any():
+                edge = climb(self.likelihood, starts[near], sets[near], _PASSES, _TOLERANCE)
+                self._keep(edge, sets[near])
+
+    def _keep(self, at: Solution, sets: Array) -> bool:
         value = at.value + np.where(at.converged, at.decrement / 2, 0)
         u = at.u + np.where(at.converged[:, None], at.step, 0)
         gained = at.attained & (value > self.value[sets] + _SLACK)
@@ -109,12 +131,6 @@ class Heights:
         self.u[sets], self.value[sets] = u[higher], value[higher]
         self.converged[sets] = at.converged[higher]
         return bool(gained.any())
-
-    def climb_if_worthwhile(self, start: Callable[[], Array], wanted: Array) -> None:
-        """Climb in a few of the ``wanted`` data sets, and in the rest if that gains anything."""
-        pilots = wanted & (wanted.cumsum() <= _PILOTS)
-        if self.climb(start, pilots):
-            self.climb(start, wanted & ~pilots)
 
     def climb_from(self, truth: Truth) -> None:
         """Climb from the true parameters, and where that fails from the data's own guess."""
@@ -146,15 +162,24 @@ def refit_both(likelihood: Likelihood, restriction: Restriction) -> tuple[Array,
     null = Heights(likelihood if own is full else likelihood.replaced(coordinates=own), restriction)
     null.climb_from(truth := restriction.truth)
     free.climb_from(truth._replace(u=in_coordinates(truth.u, own, full)))
-    # Where there may be several maxima, each fit is a second start for the other.
-    rugged = _rugged(likelihood, free.u)
     null.climb(lambda: free.seen_from(null), np.isnan(null.value))
-    null.climb_if_worthwhile(lambda: free.seen_from(null), rugged)
-    free.climb_if_worthwhile(lambda: null.seen_from(free), rugged)
+    # Where there may be several maxima, other starts are tried.
+    rugged = _rugged(likelihood, free.u)
+    if likelihood.has_moving_support and free.converged.any() and not full.layout.grouped:
+        free.climb_along_edges()
+    _if_worthwhile(free.search, free.converged & rugged)
+    _if_worthwhile(lambda wanted: null.climb(lambda: free.seen_from(null), wanted), rugged)
     free.climb(lambda: null.seen_from(free), ~(null.value < free.value + _SLACK))
     free.climb(lambda: in_coordinates(null.u, own, full), ~(null.value < free.value + _SLACK))
     gain = free.value - null.value
     return np.where(gain > -_SLACK, 2 * np.maximum(gain, 0), np.nan), free.u
+
+
+def _if_worthwhile(attempt: Callable[[Array], bool], wanted: Array) -> None:
+    """Make an attempt in a few of the ``wanted`` data sets, and in the rest if it gains there."""
+    pilots = wanted & (wanted.cumsum() <= _PILOTS)
+    if attempt(pilots):
+        attempt(wanted & ~pilots)
 
 
 def _rugged(likelihood: Likelihood, u: Array) -> Array:

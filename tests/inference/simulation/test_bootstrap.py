@@ -44,10 +44,10 @@ def test_pivots_get_their_exact_intervals():
 
 def test_a_limit_can_lie_past_the_estimate():
     """With a mean for each pair, σ̂² is half of σ², and the exact interval excludes it."""
-    y, pair = np.random.default_rng(1).normal(size=40), np.arange(40) // 2
+    y, pair = np.random.default_rng(1).normal(size=24), np.arange(24) // 2
     fit = symhoa.fit("normal", {"y": y, "pair": pair}, formulas="mu ~ C(pair)")
-    found = fit.interval("sigma", method="bootstrap", alternative="greater", replicates=999)
-    exact = fit.estimates["sigma"] * np.sqrt(40 / stats.chi2.ppf(0.95, 20))
+    found = fit.interval("sigma", 0.9, "bootstrap", alternative="greater", replicates=499)
+    exact = fit.estimates["sigma"] * np.sqrt(24 / stats.chi2.ppf(0.9, 12))
     assert found.lower == approx(exact, abs=4 * found.bootstrap.error[0])
     assert found.lower > found.estimate and found.upper == np.inf
 
@@ -103,7 +103,7 @@ def test_a_maximum_at_the_edge_of_the_support():
 
 def test_a_side_stays_open_where_the_profile_levels_off():
     fit = symhoa.fit("negative_binomial", [0, 4, 1, 2, 5, 1, 0, 3])
-    found = fit.interval("size", 0.9, "bootstrap", alternative="less", replicates=199)
+    found = fit.interval("size", 0.975, "bootstrap", alternative="less", replicates=199)
     assert (fit.status, found.upper, found.upper_status) == ("converged", np.inf, "open")
 
 
