@@ -15,14 +15,8 @@ from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
 from symhoa.inference import TAILS, Question, Scalar, statuses
-from symhoa.inference.bootstrap import (
-    Limit,
-    Runner,
-    Tails,
-    bootstrap_limit,
-    joint_tails,
-    scalar_tails,
-)
+from symhoa.inference.bootstrap import Runner, Tails, joint_tails, scalar_tails
+from symhoa.inference.bootstrap_limits import Limit, bootstrap_limit
 from symhoa.inference.intervals import deviate
 from symhoa.inference.simulation.jobs import EstimateJob, Source
 from symhoa.inference.simulation.refits import Truth
@@ -98,9 +92,12 @@ def bootstrap_test(
 ) -> PValue:
     """Test ψ = ``value``. A two-sided p-value doubles the smaller tail."""
     run = _runner(fitted, simulation, simulation.replicates or REPLICATES)
-    (tails, status), trouble = fitted.run(
-        lambda fitted: scalar_tails(Scalar(fitted.estimate, Question(interest, "r")), value, run)
-    )
+
+    def task(fitted: Fitted) -> tuple[Tails | None, str]:
+        scalar = Scalar(fitted.estimate, Question(interest, "r"))
+        return scalar_tails(scalar, scalar.solve(scalar.cases, np.array([value])), run)
+
+    (tails, status), trouble = fitted.run(task)
     if tails is None:
         return PValue(np.nan, np.nan, status, None, [])
     sides, side = (1, TAILS[alternative]) if TAILS[alternative] else (2, _smaller_side(tails))

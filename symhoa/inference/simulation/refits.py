@@ -18,12 +18,16 @@ from symhoa.parameters.functions import Constraint, Function
 from symhoa.solve.contest import climb
 from symhoa.solve.maximum import find_maximum
 from symhoa.solve.newton import maximise
-from symhoa.solve.solution import Solution
+from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.starts import first_guess
 from symhoa.solve.support import starts_beside_the_edge
 
 #: A climb stops at this decrement. The step that it still predicts leaves an error of 1e-7 in ℓ.
 _TOLERANCE = 3e-5
+#: Towards an edge the decrement is about all that is left to gain, and this much does not matter.
+_SPENT = 1e-6
+#: A step that gains so little is this long only on the way to an edge, or in large units.
+_LONG = 0.05
 #: A climb from the true parameters that takes more passes is going nowhere.
 _PASSES = 100
 #: On a log or logit scale, a coordinate with less information than this is at or near an edge.
@@ -102,6 +106,7 @@ class Heights:
             self.constraint,
             passes=_PASSES,
             tolerance=_TOLERANCE,
+            abandon=_is_spent,
             **constrained,
         )
         return self._keep(at, sets)
@@ -119,14 +124,17 @@ class Heights:
         at = climb(self.likelihood, self.u[sets], sets, passes=0)
         for starts in starts_beside_the_edge(self.likelihood, at, sets).swapaxes(0, 1):
             if (near := ~np.isnan(starts).any(axis=1)).any():
-                edge = climb(self.likelihood, starts[near], sets[near], _PASSES, _TOLERANCE)
+                edge = climb(
+                    self.likelihood, starts[near], sets[near], _PASSES, _TOLERANCE, _is_spent
+                )
                 self._keep(edge, sets[near])
 
     def _keep(self, at: Solution, sets: Array) -> bool:
         value = at.value + np.where(at.converged, at.decrement / 2, 0)
         u = at.u + np.where(at.converged[:, None], at.step, 0)
-        gained = at.attained & (value > self.value[sets] + _SLACK)
-        higher = at.attained & ~(value <= self.value[sets])
+        ended = at.attained | (at.outcome == Outcome.ABANDONED)
+        gained = ended & (value > self.value[sets] + _SLACK)
+        higher = ended & ~(value <= self.value[sets])
         sets = sets[higher]
         self.u[sets], self.value[sets] = u[higher], value[higher]
         self.converged[sets] = at.converged[higher]
@@ -148,6 +156,13 @@ class Heights:
             if self.converged.all()
             else np.where(self.converged[:, None], u, other.off_the_edge(u))
         )
+
+
+def _is_spent(run: Solution, _: Array) -> Array:
+    """Whether a climb is so near an edge that it can stop, though its steps are still long."""
+    return (
+        run.definite & (run.decrement < _SPENT) & (np.abs(run.step).max(axis=1, initial=0) > _LONG)
+    )
 
 
 def in_coordinates(u: Array, own: Coordinates, other: Coordinates) -> Array:
