@@ -48,7 +48,7 @@ class Limit(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """Where r has some reach. Without ``points`` there is no such value, and the status says why."""
+    """Where r has some reach. Without ``points`` there is no such value; see the status."""
 
     psi: float
     status: str
