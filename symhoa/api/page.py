@@ -132,8 +132,9 @@ def _likelihood(problem: Problem) -> dict[str, Any]:
     truncation, dependence = problem.sample.truncation, problem.regression.dependence
     flags = {"event": request.event, "censored": request.censored}
     flags |= {"left-censored": request.left_censored}
+    named = {} if problem.table.anonymous else problem.selection.columns
     columns = {
-        **{name: column for name, column in problem.selection.columns.items() if column != name},
+        **{f"column of {name}": column for name, column in named.items() if column != name},
         **{role: "an array" if np.ndim(flag) else flag for role, flag in flags.items()},
         "upper bounds": request.upper,
         "weights": request.weights,
@@ -150,21 +151,18 @@ def _likelihood(problem: Problem) -> dict[str, Any]:
         "random": random,
         "correlation": spec.correlation,
         "logged": next(iter(spec.response.values())).low == 0,
-        "dependent": dependence is not None,
         "normal": dependence is not None and dependence.normal,
     }
 
 
 def _formulas(problem: Problem) -> tuple[str, str]:
     """The model and its derivation as MathML. Only this part of a report needs SymPy."""
+    from symhoa.api.derivation import derivation_of
     from symhoa.compiler.spec.symbolic import interpret
-    from symhoa.typeset.derivation import derive
     from symhoa.typeset.model_page import model_mathml
 
-    symbolic = interpret(problem.model.spec)
-    if problem.regression.dependence is not None:  # V and φ of independent rows are not in use
-        return model_mathml(symbolic), ""
+    model = model_mathml(interpret(problem.model.spec))
     try:
-        return model_mathml(symbolic), derive(symbolic).mathml()
+        return model, derivation_of(problem).mathml()
     except SpecError:  # too large to show; the page says that they are left out
-        return model_mathml(symbolic), ""
+        return model, ""

@@ -8,7 +8,7 @@ _BEGIN, _END = "\\begin{document}\n", "\\end{document}"
 
 
 def formulas_of(source: str, format: str, fragment: bool = False) -> str:
-    """``format`` is text, markdown, mathml or latex, which is a whole document or a fragment."""
+    """``format`` is text, markdown or latex, which is a whole document or a fragment."""
     model = load_spec(source)
     symbolic, derivation = interpret(model.spec), model.derive()
     if format == "latex" and not fragment:
@@ -17,7 +17,6 @@ def formulas_of(source: str, format: str, fragment: bool = False) -> str:
     show_model, show_derivation = {
         "text": (model_page.model_text, derivation.text),
         "markdown": (model_page.model_markdown, derivation.markdown),
-        "mathml": (model_page.model_mathml, derivation.mathml),
         "latex": (model_page.model_latex, derivation.latex),
     }[format]
     return f"{show_model(symbolic).rstrip()}\n\n{show_derivation()}"

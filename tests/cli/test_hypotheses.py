@@ -19,6 +19,7 @@ NUCLEAR = f"covariance nuclear.csv --columns {','.join(NAMES)}"
 
 def test_the_published_directional_pvalue(run: Any) -> None:
     result = run(f"test {GRAVITY} --null 'mu ~ 1' --plot t.png")
+    # Fraser, Reid & Sartori give 0.0336 for the gravity data.
     assert result.stdout.split()[-2:] == ["directional", "0.03356"]
     assert Path("t.png").read_bytes().startswith(b"\x89PNG")
 

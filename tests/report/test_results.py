@@ -1,3 +1,8 @@
+"""Pinned numbers are the library's own, to check how they are passed on and shown.
+
+Their accuracy is tested in tests/inference.
+"""
+
 import json
 import pickle
 import subprocess

@@ -131,7 +131,7 @@ def shown_methods(interval: Interval) -> str:
 
 
 def remarks(interval: Interval) -> list[str]:
-    """What the numbers leave unsaid: why a limit is not an ordinary one, and any simulation."""
+    """What the numbers and warnings leave unsaid: why a limit is unusual, and any simulation."""
     limits = {
         "lower": (interval.lower, interval.lower_status),
         "upper": (interval.upper, interval.upper_status),
@@ -139,6 +139,8 @@ def remarks(interval: Interval) -> list[str]:
     limits.pop({"less": "lower", "greater": "upper"}.get(interval.alternative, ""), None)
     lines = []
     for side, (value, status) in limits.items():
+        if any(f"{side} limit" in warning for warning in interval.warnings):
+            continue
         if np.isnan(value):
             lines.append(f"The {side} limit was not found{f' ({status})' if status else ''}.")
         elif np.isinf(value) or status == "open":
