@@ -10,7 +10,6 @@ from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.likelihood.gaussian.marginal import Gaussian
 from symhoa.likelihood.integrated.marginal import Integrated
-from symhoa.likelihood.integrated.quadrature import NODES
 from symhoa.report.results import RandomEffects
 from symhoa.solve.estimate import Estimate
 
@@ -81,6 +80,6 @@ def cautions(estimate: Estimate) -> list[str]:
     if not error > _NOTICEABLE_ERROR:
         return []
     return [
-        f"The integral over the random intercept has not settled with {NODES[-1]} nodes: the "
+        "The integral over the random intercept has not settled with the most nodes: the "
         f"log-likelihood is uncertain by about {error:.1g}. Trust no more digits than that allows."
     ]

@@ -33,6 +33,10 @@ from symhoa.likelihood.kernel import Compiled
 from symhoa.parameters.coordinates import Coordinates, Links
 from symhoa.parameters.links import relink
 
+#: To bound the memory, a rule may have so many nodes, or else so many nodes times rows.
+_ALWAYS_ALLOWED, _MOST_TERMS = 80, 5_000_000
+#: Simulated clusters that are enough to show the rank of the information.
+_FEW_SIMULATED = 200
 #: Multiples of a moment estimate of τ, from which the search may start.
 _START_FACTORS = np.array([0.5, 1.0, 2.0])
 
@@ -66,6 +70,7 @@ class Integrated(Likelihood):
         self.model, self.sample, self.coordinates = model, sample, coordinates
         self.term, self.order, self.pilot = term, order, pilot
         self.length = sample.rows * NODES[1]
+        self._nodes = [n for n in NODES if n <= max(_MOST_TERMS / sample.rows, _ALWAYS_ALLOWED)]
         known = predictors_by_name(coordinates)
         own = [predictor_in_order(known[name][0], order) for name in model.spec.parameters]
         self._tau, self._tau_span = known[term.sd(0)]
@@ -74,8 +79,8 @@ class Integrated(Likelihood):
         self._sorted = Coordinates([*own, self._tau])
         #: Which of the model's parameters has the intercept.
         self._a = list(model.spec.parameters).index(term.parameter)
-        self._codes = term.codes[order]
-        self._firsts = np.searchsorted(self._codes, np.arange(len(term.levels)))
+        self.clusters, self._codes = len(term.levels), term.codes[order]
+        self._firsts = np.searchsorted(self._codes, np.arange(self.clusters))
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = self.model, self.sample, self.coordinates, self.term, self.order, self.pilot
@@ -94,10 +99,10 @@ class Integrated(Likelihood):
         return np.exp(linear_predictor(self._tau, u[:, self._tau_span]))
 
     def _by_row(self, x: Array) -> Array:
-        return x if len(self._firsts) == len(self._codes) else x[..., self._codes]
+        return x if self.clusters == len(self._codes) else x[..., self._codes]
 
     def _by_cluster(self, x: Array) -> Array:
-        if len(self._firsts) == len(self._codes):
+        if self.clusters == len(self._codes):
             return x
         return np.add.reduceat(x, self._firsts, axis=-1)
 
@@ -142,13 +147,13 @@ class Integrated(Likelihood):
             jets = self._jets(u[elements], sets[elements], tau[elements] * z, order)
             return z, jets, *normalised(self._by_cluster(jets[0]) + log_weights)
 
-        peak = find_peaks(h, (len(u), len(self._firsts)))
+        peak = find_peaks(h, (len(u), self.clusters))
         before = integral(NODES[0], 0)[2]
-        for count in NODES[1:]:
+        for count in self._nodes[1:]:
             z, jets, value, shares = integral(count, order)
             error = np.abs(value - before)
             found = Posterior(elements, z, shares, value, jets, error)
-            short = (error > AGREEMENT).any(axis=1) & (count < NODES[-1])
+            short = (error > AGREEMENT).any(axis=1) & (count < self._nodes[-1])
             if not short.any():
                 yield found
                 return
@@ -194,7 +199,7 @@ class Integrated(Likelihood):
             )
             scores -= (scores * found.shares).sum(axis=1, keepdims=True)
             spread = (scores * np.sqrt(found.shares)).transpose(2, 0, 1, 3)
-            spread = spread.reshape(*spread.shape[:2], len(found.z) * len(self._firsts))
+            spread = spread.reshape(*spread.shape[:2], len(found.z) * self.clusters)
             value[found.elements] = found.value.sum(axis=-1)
             information[found.elements] = expected - (spread @ spread.mT).reshape(expected.shape)
         return value, score, information
@@ -212,7 +217,7 @@ class Integrated(Likelihood):
         """Each cluster's ℓ and score, with shapes (batch, clusters) and (batch, clusters, size)."""
 
         def block(u: Array, sets: Array) -> list[Array]:
-            values = np.empty((len(u), len(self._firsts)))
+            values = np.empty((len(u), self.clusters))
             scores = np.empty((*values.shape, u.shape[1]))
             for found in self.posteriors(u, sets, 1):
                 expected = (self._node_scores(u, found)[2] * found.shares).sum(axis=1)
@@ -225,7 +230,7 @@ class Integrated(Likelihood):
     # The rest of the interface.
 
     def canonical(self, u_hat: Array, skovgaard: bool = False) -> Canonical:
-        return SimulatedCovariance(self, len(self._firsts), u_hat)
+        return SimulatedCovariance(self, u_hat)
 
     def canonical_is_costly(self, skovgaard: bool = False) -> bool:
         return True
@@ -233,14 +238,15 @@ class Integrated(Likelihood):
     def sensitivities(self, u: Array, sets: Array) -> list[Array]:
         """The information in simulated clusters, since the real ones may be too few to span it."""
         try:
-            return [self.replaced(self.sample.take(sets)).canonical(u)(u, FIRST)[1]]
+            own = self.replaced(self.sample.take(sets))
+            return [SimulatedCovariance(own, u, _FEW_SIMULATED)(u, np.arange(len(u)))[1]]
         except FitError:
             return []
 
     def starts(self, sets: Array) -> Array:
         """The fit to independent rows, with τ from the clusters' scores for an intercept."""
         u = pilot_point(self, self.pilot, sets)
-        _, slope, bend = self._in_intercept(u, sets, np.zeros((len(u), len(self._firsts))))
+        _, slope, bend = self._in_intercept(u, sets, np.zeros((len(u), self.clusters)))
         moment = np.maximum((slope**2).sum(-1), np.abs(bend).sum(-1)) / (bend**2).sum(-1)
         points = u[:, None].repeat(len(_START_FACTORS), axis=1)
         points[..., self._tau_span] = np.log(np.sqrt(moment)[:, None] * _START_FACTORS)[..., None]
@@ -249,7 +255,7 @@ class Integrated(Likelihood):
     def draw(
         self, u: Array, count: int, rng: np.random.Generator, sampler: Sampler | None = None
     ) -> Sample:
-        b = self.tau(u) * rng.standard_normal((count, len(self._firsts)))
+        b = self.tau(u) * rng.standard_normal((count, self.clusters))
         drawn = self.rows.draw_at(self._links(u, b).eta, count, rng, sampler)
         return in_order(drawn, np.argsort(self.order))
 

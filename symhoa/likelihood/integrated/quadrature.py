@@ -1,4 +1,9 @@
-"""Adaptive Gauss–Hermite rules for ∫ exp{h(z)} ϕ(z) dz, for many functions h at once."""
+"""Adaptive rules for ∫ exp{h(z)} ϕ(z) dz, for many functions h at once.
+
+Gauss–Hermite rules, centred and scaled at each integrand's peak, serve nearly always. They converge
+slowly where the integrand ends in a cliff, as for a cluster with no events when τ is large. The
+larger rules are therefore trapezoidal, in t with z = centre + width sinh(t).
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,7 +15,10 @@ from scipy import special
 from symhoa.data.samples import Array
 
 #: The numbers of nodes. Each rule is checked against the one before it.
-NODES = (11, 16, 25, 40, 64, 100, 160, 250)
+NODES = (11, 16, 25, 40, 80, 160, 320, 640, 1280)
+_MOST_HERMITE = 40
+#: A concave h leaves nothing of the integrand this far from its peak, where ϕ has fallen by 1e-16.
+_RANGE = 8.6
 #: Two rules agree if their logs differ by less. The larger rule is then good to about 1e-10.
 AGREEMENT = 1e-7
 
@@ -61,17 +69,23 @@ def find_peaks(h: Integrand, shape: tuple[int, ...]) -> Peak:
 
 
 @cache
-def standard_rule(count: int) -> tuple[Array, Array]:
-    """The nodes, and the logs of weights that add up to 1, for the standard normal."""
+def _hermite_rule(count: int) -> tuple[Array, Array]:
+    """Nodes x and log weights w, with ∫ f(x) dx ≈ Σ exp(w) f(x) for an f that is nearly ϕ."""
     nodes, weights = special.roots_hermitenorm(count)
-    return nodes, np.log(weights / weights.sum())
+    return nodes, np.log(weights) + nodes**2 / 2
 
 
 def placed_rule(count: int, peak: Peak) -> tuple[Array, Array]:
     """Nodes z and log weights w, on a new first axis, with ∫ exp(h) ϕ ≈ Σ exp{h(z) + w}."""
-    nodes, log_weights = (a.reshape(-1, *[1] * peak.centre.ndim) for a in standard_rule(count))
-    z = peak.centre + peak.width * nodes
-    return z, (log_weights + nodes**2 / 2) + (np.log(peak.width) - z**2 / 2)
+    shape = (count, *[1] * peak.centre.ndim)
+    if count <= _MOST_HERMITE:
+        x, log_weights = (a.reshape(shape) for a in _hermite_rule(count))
+    else:
+        end = np.arcsinh(_RANGE / peak.width)
+        t = np.linspace(-1, 1, count).reshape(shape) * end
+        x, log_weights = np.sinh(t), np.log(np.cosh(t) * (2 * end / (count - 1)))
+    z = peak.centre + peak.width * x
+    return z, log_weights + np.log(peak.width / np.sqrt(2 * np.pi)) - z**2 / 2
 
 
 def normalised(logs: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ from symhoa.likelihood.base import Canonical
 #: The clusters that are simulated for each data set. The error that they leave in r* is about
 #: 0.01 with eight clusters, and falls as the clusters grow in number.
 SIMULATED_CLUSTERS = 4000
+#: A covariance needs two data sets, and each of them costs as much as the real one.
+_FEWEST_SETS = 2
 _SEED = 0
 #: The simulations of so many data sets are kept. Those of others are made again when needed.
 _KEPT = 256
@@ -33,6 +35,7 @@ class Clustered(Protocol):
     """What φ needs of a likelihood; see `Integrated`."""
 
     sample: Sample
+    clusters: int
 
     def replaced(self, sample: Sample) -> "Clustered": ...
 
@@ -44,9 +47,11 @@ class Clustered(Protocol):
 class SimulatedCovariance(Canonical):
     form, note = "covariance", NOTE
 
-    def __init__(self, likelihood: Clustered, clusters: int, u_hat: Array) -> None:
+    def __init__(
+        self, likelihood: Clustered, u_hat: Array, total: int = SIMULATED_CLUSTERS
+    ) -> None:
         self.likelihood, self.u_hat = likelihood, u_hat
-        self.count = max(math.ceil(SIMULATED_CLUSTERS / clusters), 2)
+        self.count = max(math.ceil(total / likelihood.clusters), _FEWEST_SETS)
         self._simulation = lru_cache(_KEPT)(self._simulate)
 
     def _simulate(self, one: int) -> tuple[Clustered, Array, Array]:
