@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,16 @@ def test_imports_flow_one_way(part):
     } == set()
     if part in RUNTIME:
         assert not any(name.startswith(SYMBOLIC) for name in names)
+
+
+def test_every_package_is_listed_for_the_wheel():
+    listed = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))
+    folders = (path.parent.relative_to(PACKAGE.parent) for path in PACKAGE.rglob("__init__.py"))
+    found = {".".join(folder.parts) for folder in folders}
+    assert set(listed["tool"]["setuptools"]["packages"]) == found | {
+        "symhoa.generated",
+        "symhoa.templates",
+    }
 
 
 def test_a_catalogue_model_needs_no_compiler():

@@ -22,7 +22,7 @@ from symhoa.compiler.spec.record import normal_text
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
 from symhoa.inference import ConfidenceSets, solution_set
-from symhoa.inference.statuses import FAILED, OPEN
+from symhoa.inference.statuses import FAILED, OPEN, UNATTAINABLE
 from symhoa.parameters.functions import Function
 from symhoa.parameters.links import LINE, Ends, link, unlink
 from symhoa.report.results import Interval, MonteCarlo
@@ -72,6 +72,11 @@ def solve(
 
         fitted.require(bounded)
         found = by(statistic_of(method))
+        if found.status[0] == UNATTAINABLE and np.isnan(found.limits).all():
+            raise FitError(
+                f"The data reject {text} at every value of {variable} that was tried, so the set "
+                f"is empty. See how near it comes with curve({side!r}, ...)."
+            )
         methods = np.full((1, 2), statistic_of(method), object)
         answers = Answers(found, methods, wording.phi_notes(found))
         sides = np.isnan(found.limits[0]) | (method == "bootstrap")

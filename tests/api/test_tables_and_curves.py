@@ -118,7 +118,11 @@ def test_solving_for_a_time_gives_the_quantile():
 def test_solving_is_fiellers_problem(published):
     rows = published("mtcars")
     found = symhoa.fit("normal", rows, formulas="wt ~ hp").solve("mean = 4", "hp")
-    band = smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": [found.lower, found.upper]}))
+    band = (
+        smf.ols("wt ~ hp", rows)
+        .fit()
+        .get_prediction(pd.DataFrame({"hp": [found.lower, found.upper]}))
+    )
     assert same(np.abs(band.tvalues - 4 / band.se), [stats.t.isf(0.025, 30)] * 2, NEAR_T)
 
 
@@ -128,6 +132,12 @@ def test_a_flat_line_may_reach_a_value_on_either_side():
         found = symhoa.fit("normal", rows, formulas="y ~ x").solve("mu = 3", "x")
     (a, b), (c, d) = found.pieces
     assert (a, d) == (-np.inf, np.inf) and b < 0 and c > 7
+
+
+def test_a_value_that_is_rejected_everywhere_gives_no_set():
+    rows = {"x": np.arange(7.0), "y": [0.1, 4.9, 8.2, 8.9, 8.1, 5.0, -0.1]}
+    with pytest.raises(symhoa.FitError, match="the set is empty"):
+        symhoa.fit("normal", rows, formulas="y ~ x + I(x^2)").solve("mu = 20", "x")
 
 
 def test_solving_by_the_bootstrap_inverts_its_test():
