@@ -7,23 +7,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference import statuses
 from symhoa.inference.intervals import ConfidenceSets, confidence_sets
 from symhoa.inference.pvalues import Tests, scalar_tests
 from symhoa.inference.question import Question
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
 from symhoa.parameters.functions import Function, Quantity
-from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate
 
 Answers = TypeVar("Answers", ConfidenceSets, Tests)
 
 #: Interests times entries of the information that are solved at once, which bounds the memory.
 _ENTRIES = 2**19
-#: An interest is constant if it is the same at so many standard errors each way along each axis,
-#: which is beyond any confidence region.
-_PROBE = 8.0
 
 
 def interest_sets(
@@ -36,11 +31,8 @@ def interest_sets(
     """A confidence set for each member of each interest, in order."""
     places, parts = [], []
     for place, scalar in _batches(estimate, interests, method):
-        found = confidence_sets(scalar, level, alternative)
-        if scalar.degenerate.any():
-            _fill_constants(found, scalar)
         places.append(place)
-        parts.append(found)
+        parts.append(confidence_sets(scalar, level, alternative))
     pairs = list(zip(places, parts))
     return _joined(places, parts)._replace(
         pieces={int(place[k]): own for place, part in pairs for k, own in part.pieces.items()},
@@ -118,26 +110,3 @@ def _joined(places: Sequence[Array], parts: Sequence[Answers]) -> Answers:
         return np.concatenate(fields)[order] if isinstance(fields[0], np.ndarray) else fields[0]
 
     return type(parts[0])(*map(join, zip(*parts)))
-
-
-def _fill_constants(found: ConfidenceSets, scalar: Scalar) -> None:
-    """Give a point as the set, in place, for an interest such as the survival at time 0."""
-    estimate, interest = scalar.estimate, scalar.question.interest
-    layout, best, columns = estimate.layout, estimate.best, interest.columns
-    axes = (np.arange(layout.size)[:, None] == columns).astype(float)
-    covariance = layout.solve(best.information, axes[None])[0][0]
-    moves = _PROBE * (covariance / np.sqrt(covariance[columns].diagonal())).T
-    probes = np.concatenate([best.u, best.u + moves, best.u - moves])
-    cases = np.flatnonzero(scalar.degenerate)
-    members = interest.take(cases.repeat(len(probes)))
-    values = members.natural(np.tile(probes, (len(cases), 1)))[0].reshape(len(cases), -1)
-    constant = (values == values[:, :1]).all(axis=1)
-    cases, value = cases[constant], values[constant, :1]
-    asked = found.limit_status[cases] != statuses.ONE_SIDED
-    found.limits[cases] = np.where(asked, value, found.limits[cases])
-    found.limit_status[cases] = np.where(asked, CONVERGED, statuses.ONE_SIDED)
-    found.estimate[cases], found.standard_error[cases], found.status[cases] = (
-        value[:, 0],
-        0,
-        CONVERGED,
-    )

@@ -13,13 +13,16 @@ from symhoa.inference.question import Question
 from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import link, unlink
 from symhoa.parameters.functions import Function, Quantity
-from symhoa.parameters.links import Ends
+from symhoa.parameters.links import LINE, Ends
 from symhoa.solve.estimate import Estimate
 
 #: The scan, in half-widths of the data from their middle: even over the data, and then geometric
 #: out to where a statistic that tends to a limit as 1/x has reached it to six digits.
 _OUTSIDE = np.r_[np.geomspace(1.25, 40, 14), 1e2, 3e2, 1e3, 1e4, 1e6]
-SCAN = np.r_[-_OUTSIDE[::-1], np.linspace(-1, 1, 17), _OUTSIDE]
+_SCAN = np.r_[-_OUTSIDE[::-1], np.linspace(-1, 1, 17), _OUTSIDE]
+#: The scan keeps this share of its size away from an end of the domain, which may be a pole; and
+#: within so many e-folds of 1, so that x² is a number.
+_MARGIN, _MOST_FOLDS = 1e-6, 300.0
 #: An edge of the domain is found by so many rounds of so many points, which gives it more digits
 #: than are kept. A peak that varies by less than the last factor over a round is not a pole.
 _ZOOMS, _ZOOM_POINTS, _DIGITS, _SMOOTH = 7, 129, 11, 1.5
@@ -59,11 +62,15 @@ class Equation:
         inside = inside[np.isfinite(inside)] if np.isfinite(inside).any() else np.zeros(1)
         self.ends, self.middle = ends, (inside[0] + inside[-1]) / 2
         self.half_width = (inside[-1] - inside[0]) / 2 or abs(self.middle) or 1.0
+        self.scan = _SCAN
+        if ends != LINE:
+            nearest = link(np.add(ends, _MARGIN * np.abs(ends) * [1, -1]), *ends)
+            bounds = np.where(np.isfinite(nearest), nearest, [-_MOST_FOLDS, _MOST_FOLDS])
+            self.scan = np.unique(np.clip(_SCAN, *(bounds - self.middle) / self.half_width))
 
     def _last_defined(self, upper: int) -> float:
         """The end of the domain, or where log(x + 1), 1/(x + 273) or x/(K + x) gives out."""
-        scan = SCAN[SCAN >= 0] * (1 if upper else -1)
-        scan = scan[(self.ends[0] < self.natural(scan)) & (self.natural(scan) < self.ends[1])]
+        scan = self.scan[self.scan >= 0] if upper else self.scan[self.scan <= 0][::-1]
         edges = [self._first_break(measure, scan) for measure in (self._of_design, self._of_fit)]
         if np.isnan(edges).all():
             return self.ends[upper]
@@ -110,13 +117,15 @@ class Equation:
 
     def solution(self) -> tuple[float, float]:
         """Where the fitted g equals c, and the standard error of that x; NaN if it never does."""
-        gaps = self.gap(SCAN)
+        gaps = self.gap(self.scan)
         before = np.flatnonzero(np.sign(gaps[:-1]) * np.sign(gaps[1:]) <= 0)
         if not len(before) or not self.estimate.measurable[0]:
             return np.nan, np.nan
         pair = np.array([before, before + 1])
         size = np.fmin(*np.abs(gaps[pair])) + np.finfo(float).tiny
-        roots, left = crossings(lambda s, k: self.gap(s) / size[k], SCAN[pair], gaps[pair] / size)
+        roots, left = crossings(
+            lambda s, k: self.gap(s) / size[k], self.scan[pair], gaps[pair] / size
+        )
         if not len(roots := roots[np.abs(left) < JUMP]):
             return np.nan, np.nan
         root = roots[np.abs(roots).argmin()]

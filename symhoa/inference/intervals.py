@@ -16,8 +16,8 @@ from symhoa.inference.pieces import Piece, around_maxima, beyond_pole, union
 from symhoa.inference.question import TAILS
 from symhoa.inference.reliability import unreliable
 from symhoa.inference.rstar import Pivots
+from symhoa.inference.saturation import rounded_side, saturated_limits
 from symhoa.inference.scalar import Scalar
-from symhoa.numerics.links import unlink
 from symhoa.solve.diagnosis import CONVERGED
 
 _SIDES = np.array([-1.0, 1.0])
@@ -75,87 +75,86 @@ def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided"
 
 def _own_sets(scalar: Scalar, level: float, alternative: str) -> ConfidenceSets:
     z, n, tail = deviate(level, alternative), len(scalar.cases), TAILS[alternative]
-    status = statuses.of_cases(scalar)
-    answerable = scalar.usable & ~scalar.degenerate
-    # "less" asks for an upper bound.
-    cases, columns = (answerable[:, None] & (tail != _SIDES)).nonzero()
+    # The set for "less" runs down to the end of the range, so only its upper limit is sought.
+    cases, columns = (scalar.usable[:, None] & (tail != _SIDES)).nonzero()
     reached = find_limits(scalar, cases, _SIDES[columns], z)
-
-    x, pivots, limit_status = (
-        np.full((n, 2), np.nan),
-        Pivots.missing((n, 2)),
-        np.empty((n, 2), object),
-    )
-    x[cases, columns], limit_status[:] = reached.limits(_SIDES[columns]), status[:, None]
+    x, pivots = np.full((n, 2), np.nan), Pivots.missing((n, 2))
+    x[cases, columns] = reached.limits(_SIDES[columns])
     pivots.put((cases, columns), reached.pivots)
+
+    fit_status = scalar.estimate.statuses()[scalar.sets]
+    limit_status = np.stack([fit_status, fit_status], axis=1)
     doubtful = (reached.end == End.FOUND) & unreliable(scalar, cases, reached.pivots)
     limit_status[cases, columns] = np.where(doubtful, statuses.UNRELIABLE, _STATUSES[reached.end])
+    limit_status[np.isnan(x) & scalar.degenerate[:, None]] = statuses.UNDEFINED
     if tail:
         x[:, int(tail > 0)], limit_status[:, int(tail > 0)] = tail * np.inf, statuses.ONE_SIDED
+    suspects = _suspects(scalar, cases[reached.end == End.OPEN]) if z > 0 else []
+    pieces, multimodal = _add_pieces(scalar, suspects, z, tail, x, limit_status)
 
-    pieces, multimodal = {}, set()
-    for case in _suspects(scalar, cases[reached.end == End.OPEN], answerable & (z > 0)):
-        found, by_r = _all_pieces(scalar, case, z, x[case], tail)
-        hull = np.array([found[0][0], found[-1][1]])
-        if by_r or len(found) > 1:
-            renewed = np.select([np.isnan(hull), np.isinf(hull)], [End.FAILED, End.OPEN], End.FOUND)
-            changed = (hull != x[case]) & (tail != _SIDES)
-            limit_status[case, changed], x[case] = _STATUSES[renewed[changed]], hull
-            pieces[case] = [(a, b) for a, b in unlink(np.array(found), *scalar.ends)[0].tolist()]
-        if by_r:
-            multimodal.add(case)
-
-    status[cases[doubtful]] = statuses.UNRELIABLE
-    status[list(multimodal) * scalar.higher] = statuses.UNRELIABLE
+    status = fit_status.copy()
+    status[cases[doubtful]] = status[list(multimodal) * scalar.higher] = statuses.UNRELIABLE
     status[[case for case, own in pieces.items() if np.isnan(own).any()]] = statuses.FAILED
     if (lost := np.isnan(x)).any():
-        for cause in (statuses.FAILED, statuses.NULL_BOUNDARY):
+        for cause in (statuses.FAILED, statuses.NULL_BOUNDARY, statuses.UNDEFINED):
             status[(lost & (limit_status == cause)).any(axis=1)] = cause
-    estimates, limits = scalar.reported_estimate(), unlink(x, *scalar.ends)[0]
+    limits = scalar.natural(x)
     if scalar.question.method == "wald":
         limits = np.where(np.isinf(x), limits, scalar.wald_limits(z))
+    estimates = scalar.reported_estimate(), scalar.standard_error
     return ConfidenceSets(
-        estimates,
-        scalar.standard_error,
-        limits,
-        status,
-        limit_status,
-        pivots,
-        pieces,
-        multimodal,
-        *scalar.phi_used(),
+        *estimates, limits, status, limit_status, pivots, pieces, multimodal, *scalar.phi_used()
     )
 
 
 def find_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached:
-    """Each limit round the estimate: by Newton's method if it can, and otherwise by the walk."""
-    method, regular = scalar.question.method, scalar.regular[cases]
+    """Each limit round the estimate: by Newton's method if it can, and otherwise by a walk."""
+    method, degenerate = scalar.question.method, scalar.degenerate[cases]
+    reached = Reached.nothing(len(cases))
     if method == "wald":
-        return Reached(
-            scalar.centre[cases], np.full(len(cases), End.FOUND), Pivots.missing(len(cases))
-        )
-    direct = regular & (method != "score") & (z > 0)
-    if len(cases) and direct.all():
-        reached = solve_limits(scalar, cases, side, z)
-    else:
-        reached = Reached.nothing(len(cases))
-        if direct.any():
-            reached.put(direct, solve_limits(scalar, cases[direct], side[direct], z))
-        # The side towards which the estimate was still running away is open.
-        reached.end[side == scalar.heading()[cases]] = End.OPEN
-    if (left := reached.end == End.FAILED).any():
+        reached.x[:], reached.end[~degenerate] = scalar.centre[cases], End.FOUND
+        return reached
+    if (direct := scalar.regular[cases] & ~degenerate & (method != "score") & (z > 0)).any():
+        reached.put(direct, solve_limits(scalar, cases[direct], side[direct], z))
+    if not (left := reached.end == End.FAILED).any():
+        return reached
+    rounded = rounded_side(scalar, scalar.centre[cases]) != 0
+    if (stuck := left & (degenerate | rounded & scalar.regular[cases])).any():
+        reached.put(stuck, saturated_limits(scalar, cases[stuck], side[stuck], z))
+    # The side towards which the estimate was still running away is open.
+    running = side == scalar.heading()[cases]
+    reached.end[running] = End.OPEN
+    if (left := left & ~stuck & ~running).any():
         reached.put(left, walk_to_limits(scalar, scalar.profile.origin[cases[left]], side[left], z))
     return reached
 
 
-def _suspects(scalar: Scalar, open_ended: Array, answerable: Array) -> list[int]:
+def _add_pieces(
+    scalar: Scalar, suspects: list[int], z: float, tail: int, x: Array, limit_status: Array
+) -> tuple[dict[int, list[Piece]], set[int]]:
+    """The sets that are not one interval, and which come from r. Their limits are updated."""
+    pieces, multimodal = {}, set()
+    for case in suspects:
+        found, by_r = _all_pieces(scalar, case, z, x[case], tail)
+        if by_r:
+            multimodal.add(case)
+        if by_r or len(found) > 1:
+            hull = np.array([found[0][0], found[-1][1]])
+            end = np.select([np.isnan(hull), np.isinf(hull)], [End.FAILED, End.OPEN], End.FOUND)
+            changed = hull != x[case]
+            limit_status[case, changed], x[case] = _STATUSES[end[changed]], hull
+            pieces[case] = [(a, b) for a, b in scalar.natural(np.array(found)).tolist()]
+    return pieces, multimodal
+
+
+def _suspects(scalar: Scalar, open_ended: Array) -> list[int]:
     """The cases whose sets may have other pieces: past a pole, or round another maximum."""
     modes, method = scalar.estimate.maximum.modes, scalar.question.method
     if method == "wald" or not (modes or len(open_ended)):
         return []
     suspect = np.isin(scalar.sets, list(modes))
     suspect[open_ended] |= not scalar.linked and method != "score"
-    return np.flatnonzero(suspect & answerable & scalar.regular).tolist()
+    return np.flatnonzero(suspect & scalar.usable & scalar.regular & ~scalar.degenerate).tolist()
 
 
 def _all_pieces(
@@ -193,7 +192,7 @@ def median_unbiased(scalar: Scalar) -> Array:
             scalar, scalar.profile.reach(origin, guess), np.ones(len(cases)), 0
         )
         x[cases] = np.where(reached.end == End.FOUND, reached.x, np.nan)
-    return np.asarray(unlink(x, *scalar.ends)[0])
+    return scalar.natural(x)
 
 
 def profile_grid(scalar: Scalar, count: int) -> Array:
@@ -212,4 +211,4 @@ def profile_grid(scalar: Scalar, count: int) -> Array:
     knots = np.arcsinh(np.maximum.accumulate(knots) * [[1], [1.001], [1.002]])
     knots = np.r_[-knots[::-1, 0], 0, knots[:, 1]]
     spaced = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(knots)), knots)
-    return np.asarray(unlink(centre + error * np.sinh(spaced), *scalar.ends)[0])
+    return scalar.natural(centre + error * np.sinh(spaced))

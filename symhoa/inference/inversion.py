@@ -11,7 +11,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.inference import statuses
-from symhoa.inference.equation import ACCURACY, JUMP, SCAN, Equation, crossings
+from symhoa.inference.equation import ACCURACY, JUMP, Equation, crossings
 from symhoa.inference.intervals import ConfidenceSets, deviate
 from symhoa.inference.limiting_model import in_the_limit
 from symhoa.inference.question import TAILS
@@ -77,7 +77,7 @@ def solution_set(
 def _scanned(equation: Equation, z: float, solution: float) -> tuple[Array, Array]:
     """Places in order, and the statistic at each; those at which it is unknown are left out."""
     s, values = np.empty((2, 0))
-    new = SCAN if np.isnan(solution) else np.append(SCAN, solution)
+    new = equation.scan if np.isnan(solution) else np.append(equation.scan, solution)
     for _ in range(1 + _ZOOMS):
         found, undefined = equation.screened(new, z)
         # Outside the data, nothing counts that lies beyond a place where g is undefined.
@@ -123,9 +123,11 @@ def _edges(equation: Equation, z: float, solution: float) -> tuple[Array, Array,
     for end, inward in ((0, 1), (-1, -2)):
         if len(s) and not zone[end]:
             gain = abs(values[end] - values[inward]) if len(s) > 1 else np.inf
-            is_open = s[end] == SCAN[end] or gain < _LEVEL * (z - abs(values[end]))
+            is_open = s[end] == equation.scan[end] or gain < _LEVEL * (z - abs(values[end]))
             place = len(edges) if end else 0
-            edges = np.insert(edges, place, np.sign(SCAN[end]) * np.inf if is_open else np.nan)
+            edges = np.insert(
+                edges, place, np.sign(equation.scan[end]) * np.inf if is_open else np.nan
+            )
             status = np.insert(status, place, statuses.OPEN if is_open else statuses.FAILED)
             pivots = Pivots(*map(np.insert, pivots, [place] * len(pivots), Pivots.missing(1)))
     if len(edges):

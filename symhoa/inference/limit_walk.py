@@ -222,7 +222,7 @@ class _Walk:
             End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
             # r* jumps when it changes branch, and then it is not to be trusted on either side.
             End.JUMP: pinned & self.by_r,
-            End.OPEN: self.is_open(i, stopped),
+            End.OPEN: self.is_open(i, stopped | np.isfinite(self.barrier[i]) & (t > _LEVEL[0])),
             End.EDGE: blocked & self.points.at.converged[i] & (tangent > _STEEP * at_estimate),
             End.BOUNDARY: ~outside
             & (outcome != Outcome.CONVERGED)
@@ -259,7 +259,7 @@ def _setting_out(scalar: Scalar, start: Points, side: Array) -> tuple[Points, Ar
     profile, cases = scalar.profile, start.cases
     logdet = scalar.estimate.layout.logdet(start.at.information)
     unit = np.exp((start.at.logdet - logdet) / 2)
-    unit = np.where(unit > 0, unit, scalar.error[cases])
+    unit = np.where(unit > 0, unit, np.where(scalar.error[cases] > 0, scalar.error[cases], 1))
     if not len(i := np.flatnonzero(~scalar.regular[cases])):
         return start, unit
     home = profile.visit(cases[i], scalar.estimate.maximum.start[scalar.sets[cases[i]]])

@@ -1,5 +1,6 @@
 """The statistic that a question asks for, at any constrained maximum."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -48,10 +49,18 @@ class Scalar:
         #: The estimate and its standard error, on the link scale and on the interest's own.
         self.centre = profile.origin.x[:, 0]
         self.error = np.exp((profile.origin.at.logdet - self._logdet) / 2)
-        self.psi_hat, slope, _ = unlink(self.centre, *self.ends)
+        self.psi_hat, slope = self.natural(self.centre), unlink(self.centre, *self.ends)[1]
         self.standard_error = np.where(self.regular, self.error * slope, np.nan)
 
-    @property
+    def natural(self, x: Array) -> Array:
+        """Values of the interest from their links. One that was put just inside an end is that."""
+        psi = unlink(x, *self.ends)[0]
+        for end in self.ends:
+            if end and math.isfinite(end):
+                psi = np.where(np.abs(psi - end) <= 2 * math.ulp(end), end, psi)
+        return np.asarray(psi)
+
+    @cached_property
     def degenerate(self) -> Array:
         """Where the interest is undefined or stationary at a regular maximum."""
         return self.regular & ~(np.isfinite(self.centre + self.error) & (self.error > 0))
