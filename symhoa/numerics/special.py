@@ -14,6 +14,11 @@ def zero_times(factor: Any, other: Any) -> Any:
     return np.where(factor == 0, 0.0, product) if np.isnan(product).any() else product
 
 
+def infinite(factor: Any) -> Any:
+    """∞ with the sign of ``factor``, and 0 where that is 0."""
+    return np.where(factor == 0, 0.0, factor * np.inf)
+
+
 def undefined_outside(x: Any, low: float, high: float) -> Any:
     """0 from ``low`` to ``high``, and NaN beyond them by more than rounding explains."""
     slack = 4 * np.finfo(float).eps
@@ -34,7 +39,7 @@ def log_add_exp(a: Any, b: Any) -> Any:
 
 def log1m_exp(x: Any) -> Any:
     """log(1 - exp(x)) for x <= 0."""
-    return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+    return np.where(x > -math.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
 def lambert_w(x: Any) -> Any:
@@ -51,8 +56,9 @@ def log1p_over(a: Any, z: Any, order: int) -> list[Any]:
         numerators.append(z / (1 + x))
     for k in range(1, order):
         numerators.append(-k * numerators[k] * numerators[1])
-    series = [(-1) ** j * math.perm(j, order) / (j + 1) for j in range(order, order + 13)]
-    return over(numerators, a, z, np.abs(x) < 1 / 24, series)
+    radius, terms = 1 / 24, 13  # within the radius, so many terms are exact to rounding
+    series = [(-1) ** j * math.perm(j, order) / (j + 1) for j in range(order, order + terms)]
+    return over(numerators, a, z, np.abs(x) < radius, series)
 
 
 def expm1_over(a: Any, z: Any, order: int) -> list[Any]:
@@ -61,8 +67,9 @@ def expm1_over(a: Any, z: Any, order: int) -> list[Any]:
     numerators = [np.expm1(x)]
     for k in range(order):
         numerators.append(z * (numerators[k] if k else np.exp(x)))
-    series = [1 / (math.factorial(j) * (j + order + 1)) for j in range(9)]
-    return over(numerators, a, z, np.abs(x) < 1 / 16, series)
+    radius, terms = 1 / 16, 9  # within the radius, so many terms are exact to rounding
+    series = [1 / (math.factorial(j) * (j + order + 1)) for j in range(terms)]
+    return over(numerators, a, z, np.abs(x) < radius, series)
 
 
 def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) -> list[Any]:
@@ -79,8 +86,9 @@ def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) 
     count = np.count_nonzero(near)
     # The error grows with |z|, so in a long sum the rows that are not near set it, if any are.
     # That fails for a tiny a, where they may be the far nodes of a quadrature rule.
-    mostly_far = np.size(a) == 1 and near.size - count > max(near.size // 10, 100)
-    if not count or (mostly_far and np.abs(a) > 1e-3):
+    enough_rows, tiny = max(near.size // 10, 100), 1e-3
+    mostly_far = np.size(a) == 1 and near.size - count > enough_rows
+    if not count or (mostly_far and np.abs(a) > tiny):
         return quotients
     index = np.flatnonzero(near)
     a, z = (at_index(v, near.shape, index) for v in (a, z))
@@ -103,7 +111,8 @@ def at_index(values: Any, shape: tuple[int, ...], index: Any) -> Any:
 
 def power_series(coefficients: list[float], x: Any) -> Any:
     """Horner's rule, or for a few values one matrix product, which takes fewer calls."""
-    if np.ndim(x) and x.size < 200:
+    few = 200  # below this size a NumPy call costs more than its arithmetic
+    if np.ndim(x) and x.size < few:
         return np.vander(x, len(coefficients), increasing=True) @ coefficients
     value = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
@@ -130,21 +139,23 @@ def log_normcdf(x: Any, order: int) -> list[Any]:
         mills = values[1]
         gap = x + mills
         bend = gap * (gap + mills) - 1
-        if np.any(x < -8):
-            # Both cancel in the left tail, where Laplace's continued fraction gives them.
+        # Both cancel in the left tail, where Laplace's continued fraction gives them.
+        left_tail, depth = x < -8, 22
+        if np.any(left_tail):
             fraction = [0.0 * x]
-            for k in range(22, 0, -1):
+            for k in range(depth, 0, -1):
                 fraction.append(k / (fraction[-1] - x))
             third, second, first = fraction[-3:]
-            gap = np.where(x < -8, first, gap)
-            bend = np.where(x < -8, first * first * second * (third - second), bend)
+            gap = np.where(left_tail, first, gap)
+            bend = np.where(left_tail, first * first * second * (third - second), bend)
         values += [-mills * gap, mills * bend]
     return values[: order + 1]
 
 
 def tabulated(function: Callable[[Any], list[Any]], x: Any) -> list[Any]:
     """Evaluate costly functions once for each value, if ``x`` holds many small counts."""
-    if np.size(x) > 256 and np.ravel(x)[0] % 1 == 0:
+    many = 256  # for fewer values, testing them costs as much as the functions do
+    if np.size(x) > many and np.ravel(x)[0] % 1 == 0:
         largest = x.max()
         if largest < x.size // 2 and x.min() >= 0 and ((whole := x.astype(np.intp)) == x).all():
             return [table.take(whole) for table in function(np.arange(largest + 1))]
@@ -165,16 +176,19 @@ def polygamma(k: Any, x: Any) -> Any:
     """The k-th derivative of the digamma function."""
     if np.ndim(k):
         return special.polygamma(k, x)
-    return special.psi(x) if k == 0 else -((-1) ** k) * math.gamma(k + 1) * special.zeta(k + 1, x)
+    if k == 0:
+        return special.psi(x)
+    return -((-1) ** k) * special.gamma(k + 1) * special.zeta(k + 1, x)
 
 
 def log_rising(b: Any, d: Any, order: int) -> list[Any]:
     """log Γ(b + d) - log Γ(b) and its derivatives in b, up to ``order``."""
+    large = 300  # from here the terms of Stirling's series below are exact to rounding
 
     def differences(d: Any) -> list[Any]:
         values = [special.gammaln(b + d) - special.gammaln(b)]
         values += [polygamma(k, b + d) - polygamma(k, b) for k in range(order)]
-        if not np.any(b > 300):
+        if not np.any(b > large):
             return values
         # Stirling's series, subtracted term by term, does not cancel as b grows.
         log = np.log1p(d / b)
@@ -185,6 +199,30 @@ def log_rising(b: Any, d: Any, order: int) -> list[Any]:
             p1 + p2 / 2 + p3 / 6 - p5 / 30,
             -p2 - p3 - p4 / 2 + p6 / 6,
         )
-        return [np.where(b > 300, far, value) for far, value in zip(stirling, values)]
+        both = (b > large) & (b + d > large)
+        return [np.where(both, far, value) for far, value in zip(stirling, values)]
 
     return tabulated(differences, d) if np.ndim(b) == 0 else differences(d)
+
+
+def log_beta(a: Any, b: Any) -> Any:
+    """log B(a, b), which keeps its accuracy however far apart a and b are."""
+    smaller = np.minimum(a, b)
+    return special.gammaln(smaller) - log_rising(np.maximum(a, b), smaller, 0)[0]
+
+
+def stirling_remainder(t: Any, order: int) -> list[Any]:
+    """log Γ(z) - (z - ½) log z + z - ½ log 2π at z = 1/t, and its derivatives in t."""
+    series = np.zeros(16)
+    series[::2] = -3617 / 122400, 1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12
+    near = t < 0.1  # where the series is exact to rounding; beyond it little cancels
+    z = np.divide(1.0, t)
+    first = special.psi(z) - np.log(z) + t / 2
+    second = polygamma(1, z) - t - t * t / 2
+    direct = (
+        special.gammaln(z) - (z - 0.5) * np.log(z) + z - math.log(2 * math.pi) / 2,
+        -(z**2) * first,
+        z**3 * (z * second + 2 * first),
+        -(z**4) * (z * z * (polygamma(2, z) + t * t + t**3) + 6 * z * second + 6 * first),
+    )
+    return [np.where(near, np.polyval(np.polyder(series, k), t), direct[k]) for k in range(order + 1)]

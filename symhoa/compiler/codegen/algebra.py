@@ -14,17 +14,24 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from symhoa.compiler.codegen.calls import LOG_TOTAL, NODE_MEAN
+
 #: An int, a Fraction or a float.
 Number = Any
 
 SYMBOL = "symbol"
 SUM = "sum"
 NUMBER = "number"
+_OVER_NODES = (LOG_TOTAL, NODE_MEAN)
 
 
 @dataclass(eq=False)
 class Atom:
-    """``operation`` is `SYMBOL`, `SUM`, `NUMBER`, a SymPy class, or a step of the schedule."""
+    """A symbol, a number, a bracketed sum, or an operation on polynomials.
+
+    ``operation`` is `SYMBOL`, `SUM`, `NUMBER`, a key of the tables in `calls`, a step of the
+    schedule, or a `Summand`, for the rule that gives its nodes. ``rank`` counts earlier atoms.
+    """
 
     rank: int
     operation: Any
@@ -106,14 +113,14 @@ class Poly:
         return (atom for monomial in self.terms for atom, _ in monomial)
 
     def walk(self) -> list[Atom]:
-        """Every atom in this polynomial, at any depth."""
+        """Every atom in this polynomial, at any depth outside its sums and integrals."""
         found: dict[Atom, None] = {}
         waiting = [self]
         while waiting:
             for atom in waiting.pop().atoms():
                 if atom not in found:
                     found[atom] = None
-                    waiting.extend(atom.arguments)
+                    waiting.extend(() if atom.operation in _OVER_NODES else atom.arguments)
         return list(found)
 
     def __len__(self) -> int:

@@ -9,21 +9,25 @@ from typing import Any
 import sympy as sp
 
 from symhoa.compiler.codegen.algebra import SUM, SYMBOL, Algebra, Atom, Number, Poly, multiply
+from symhoa.compiler.codegen import calls
 from symhoa.compiler.codegen.calls import CALLS, CONDITIONS
 from symhoa.compiler.derive import primitives
-from symhoa.compiler.derive.directions import SHAPE_ARGUMENTS
+from symhoa.compiler.derive.accumulations import LogTotal, MeanFactor, Summand
 from symhoa.compiler.derive.primitives import FAMILIES, Expit, LogAddExp
 from symhoa.compiler.spec.domain import Domain
+from symhoa.compiler.spec.functions import tinv
 from symhoa.errors import SpecError
 
 Bindings = Mapping[sp.Basic, Poly]
 
 #: A longer inner derivative stays in brackets, so that higher derivatives cannot blow up.
 _MOST_TERMS = 4
-_NO_DERIVATIVE = SHAPE_ARGUMENTS | dict.fromkeys(
-    (primitives.ScaledBesselI, primitives.ScaledBesselK, primitives.gammainc, primitives.gammaincc),
-    (0,),
-)
+#: Functions whose first argument has no derivative rule.
+_NO_ORDER_DERIVATIVE = (sp.polygamma, sp.besselj)
+#: Functions that are constant wherever they are differentiable.
+_STEPS = (sp.floor, sp.ceiling, primitives.GammaSign, primitives.UndefinedOutside, primitives.Infinite)
+#: Whole numbers up to this size are exact as floats.
+_EXACT_INTEGER = 2**53
 
 
 class Calculus(Algebra):
@@ -69,6 +73,10 @@ class Calculus(Algebra):
             return result
         if isinstance(e, sp.ITE):
             return visit(e.to_nnf())
+        if isinstance(e, sp.UnevaluatedExpr):
+            return visit(e.args[0])
+        if isinstance(e, LogTotal | MeanFactor):
+            return self._accumulation(e, [visit(argument) for argument in e.args[1:]])
         arguments = [visit(argument) for argument in e.args]
         if e.is_Add:
             return Poly.sum(arguments)
@@ -81,6 +89,40 @@ class Calculus(Algebra):
         if isinstance(e, sp.And | sp.Or):
             return reduce(lambda a, b: self.call(e.func, a, b), arguments)
         return self.call(e.func, *arguments)
+
+    def _accumulation(self, e: sp.Expr, arguments: Sequence[Poly]) -> Poly:
+        """A sum or an integral as array code, in which the nodes are constants along an axis."""
+        summand: Summand = e.args[0].summand
+        bindings = dict(zip(summand.inputs, arguments))
+        ends = [self.lower(end, bindings) for end in summand.ends]
+        rule = Poly.of(self.atom(summand, *ends, *arguments))
+        bindings[summand.variable] = self.call(calls.NODES, rule)
+        log_terms = self.lower(summand.exponent, bindings) + self.call(calls.LOG_WEIGHTS, rule)
+        if isinstance(e, LogTotal):
+            return self.call(calls.LOG_TOTAL, log_terms)
+        return self._node_mean(log_terms, self.lower(summand.factor, bindings))
+
+    def _node_mean(self, log_terms: Poly, values: Poly) -> Poly:
+        shares = self.call(calls.SHARES, log_terms, self.call(calls.LOG_TOTAL, log_terms))
+        return self.call(calls.NODE_MEAN, shares, values) if values else values
+
+    def _diff_accumulation(self, atom: Atom, name: str) -> Poly:
+        """With terms exp(g), (log total)' = E(g') and E(h)' = E(h') + cov(h, g')."""
+        if atom.operation == calls.NODES:
+            return Poly()
+        if atom.operation == calls.LOG_WEIGHTS:
+            (rule,) = atom.arguments[0].atoms()
+            ends = rule.arguments[: len(rule.operation.ends)]
+            # A sum has no derivative in a count at which it ends.
+            moves = any(self.diff(end, name) for end in ends)
+            return Poly.of(atom) * Poly.of(self.number(math.nan)) if moves else Poly()
+        if atom.operation == calls.LOG_TOTAL:
+            return self._node_mean(atom.arguments[0], self.diff(atom.arguments[0], name))
+        (shares,), values = atom.arguments[0].atoms(), atom.arguments[1]
+        slope = self.diff(log_terms := shares.arguments[0], name)
+        centred_slope = self.bracket(slope - self._node_mean(log_terms, slope))
+        covariance = self.bracket(values - Poly.of(atom)) * centred_slope
+        return self._node_mean(log_terms, self.diff(values, name) + covariance)
 
     def _product(self, factors: Sequence[Poly]) -> Poly:
         if sum(bool(factor.symbols) for factor in factors) > 1:
@@ -107,13 +149,14 @@ class Calculus(Algebra):
     def call(self, function: Any, *arguments: Poly) -> Poly:
         if function not in CALLS and function not in CONDITIONS and function not in FAMILIES:
             raise SpecError(
-                f"{function.__name__} cannot be written as NumPy code. "
-                "Express it through the functions that the manual lists."
+                "An expression simplifies to a function that cannot be written as NumPy code, as "
+                "a complex part or a special function at a special order does. Make that order a "
+                "constant, and keep every part of the expression real."
             )
         if function is sp.log and (simple := self._log_of_link(arguments[0])) is not None:
             return simple
         atom = self.atom(function, *arguments)
-        if function is sp.log and atom.symbols <= self.may_be_zero:
+        if function is sp.log and (atom.symbols <= self.may_be_zero or _is_node(arguments[0])):
             self.guarded.add(atom)
         return Poly.of(atom)
 
@@ -172,6 +215,8 @@ class Calculus(Algebra):
         if atom.operation is sp.Piecewise:
             condition, *branches = atom.arguments
             return self.select(condition, *(self.diff(branch, name) for branch in branches))
+        if atom.operation in (calls.NODES, calls.LOG_WEIGHTS, calls.LOG_TOTAL, calls.NODE_MEAN):
+            return self._diff_accumulation(atom, name)
         parts = []
         for index, argument in enumerate(atom.arguments):
             if name in argument.symbols:
@@ -182,19 +227,26 @@ class Calculus(Algebra):
         return Poly.sum(parts)
 
 
+def _is_node(poly: Poly) -> bool:
+    """Whether this is the variable of a sum, which may be 0."""
+    return poly.atom is not None and poly.atom.operation == calls.NODES
+
+
 @cache
 def _rule(
     function: Any, numbers: tuple[Number | None, ...], index: int
 ) -> tuple[list[sp.Symbol], sp.Expr]:
     """SymPy's partial derivative of a function, in stand-ins for its arguments."""
-    if index in _NO_DERIVATIVE.get(function, ()):
+    if index == 0 and function in _NO_ORDER_DERIVATIVE:
         raise SpecError(
-            f"{function.__name__} has no elementary derivative in its argument {index + 1}. "
-            "Make that argument a constant, or write the model without this function."
+            f"{function.__name__} has no derivative here in its order. Make the order a constant, "
+            "or write the function as a Sum or an Integral."
         )
     symbols = [sp.Symbol(f"x{position}", real=True) for position in range(len(numbers))]
-    if function in (sp.floor, sp.ceiling, primitives.GammaSign, primitives.UndefinedOutside):
+    if function in _STEPS:
         return symbols, sp.S.Zero
+    if function is tinv:
+        return symbols, primitives.student_quantile_slopes(*symbols)[index]
     if function is sp.tanh:  # 1 - tanh² cancels
         return symbols, 4 * Expit(2 * symbols[0]) * Expit(-2 * symbols[0])
     arguments = [
@@ -209,7 +261,7 @@ def _rule(
 def _number(e: sp.Basic) -> Number | None:
     if not (isinstance(e, sp.Expr) and e.is_number):
         return None
-    if e.is_Rational and max(abs(e.p), e.q) < 2**53:
+    if e.is_Rational and max(abs(e.p), e.q) < _EXACT_INTEGER:
         return int(e) if e.is_Integer else Fraction(e.p, e.q)
     try:
         return float(e)

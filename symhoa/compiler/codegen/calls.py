@@ -7,6 +7,14 @@ import sympy as sp
 from symhoa.compiler.derive import primitives
 from symhoa.compiler.spec import functions
 
+#: The steps of a sum or an integral. The first two take a rule apart; `SHARES` is each node's part
+#: of the total, given the logs of the terms and of the total.
+NODES = "nodes"
+LOG_WEIGHTS = "log_weights"
+LOG_TOTAL = "log_total"
+SHARES = "shares"
+NODE_MEAN = "node_mean"
+
 _NUMPY = {
     **{name: name for name in ["exp", "log", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     **{f"a{name}": f"arc{name}" for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
@@ -23,18 +31,14 @@ CALLS: dict[Any, str] = {
     sp.Piecewise: "np.where({0}, {1}, {2})",
     sp.loggamma: "log_gamma({0})",
     sp.polygamma: "polygamma({0}, {1})",
-    sp.betainc_regularized: (
-        "np.subtract(special.betainc({0}, {1}, {3}), special.betainc({0}, {1}, {2}))"
-    ),
-    sp.beta: "special.beta({0}, {1})",
     sp.besseli: "special.iv({0}, {1})",
     sp.besselj: "special.jv({0}, {1})",
     sp.LambertW: "lambert_w({0})",
     functions.normcdf: "special.ndtr({0})",
     functions.norminv: "special.ndtri({0})",
     functions.tinv: "special.stdtrit({0}, {1})",
-    primitives.gammainc: "special.gammainc({0}, {1})",
-    primitives.gammaincc: "special.gammaincc({0}, {1})",
+    primitives.Infinite: "infinite({0})",
+    primitives.LogBeta: "log_beta({0}, {1})",
     primitives.GammaSign: "gamma_sign({0})",
     primitives.UndefinedOutside: "undefined_outside({0}, {1}, {2})",
     primitives.Expit: "expit({0})",
@@ -43,6 +47,11 @@ CALLS: dict[Any, str] = {
     primitives.LogAddExp: "log_add_exp({0}, {1})",
     primitives.ScaledBesselI: "special.ive({0}, {1})",
     primitives.ScaledBesselK: "special.kve({0}, {1})",
+    NODES: "{0}[0]",
+    LOG_WEIGHTS: "{0}[1]",
+    LOG_TOTAL: "log_node_total({0})",
+    SHARES: "np.exp(np.subtract({0}, {1}))",
+    NODE_MEAN: "node_mean({0}, {1})",
 }
 
 CONDITIONS: dict[Any, str] = {
@@ -66,4 +75,10 @@ FAMILY_CALLS: dict[Any, str] = {
     primitives.LogRising: "log_rising",
     primitives.LogNormCdf: "log_normcdf",
     primitives.Power: "power_slopes",
+    primitives.Stirling: "stirling_remainder",
+    primitives.LogGammaTail: "log_gamma_tail",
+    primitives.LogBetaTail: "log_beta_tail",
+    primitives.LogBesselI: "log_bessel_i",
+    primitives.LogBesselK: "log_bessel_k",
+    primitives.ScaledZeta: "scaled_zeta",
 }

@@ -1,6 +1,7 @@
 """Interval arithmetic: what the declared domains say about the sign and range of an expression."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from functools import reduce
 
@@ -15,7 +16,7 @@ _POSITIVE: Range = (0.0, math.inf)
 
 
 def _exp(x: float) -> float:
-    return math.exp(x) if x < 709 else math.inf
+    return math.exp(x) if x < math.log(sys.float_info.max) else math.inf
 
 
 _INCREASING: dict[type, Callable[[float], float]] = {
@@ -33,7 +34,7 @@ _FIXED: dict[type, Range] = {
     sp.sin: (-1.0, 1.0),
     sp.cos: (-1.0, 1.0),
     sp.betainc_regularized: (0.0, 1.0),
-    **dict.fromkeys((sp.uppergamma, sp.besselk), _POSITIVE),
+    **dict.fromkeys((sp.uppergamma, sp.expint, sp.besselk), _POSITIVE),
 }
 #: Positive where their arguments are, and for a binomial coefficient where k <= n.
 _USUALLY_POSITIVE = (sp.gamma, sp.factorial, sp.binomial, sp.beta, sp.lowergamma, sp.besseli)
@@ -46,7 +47,7 @@ class Bounds:
     """
 
     def __init__(self, domains: Mapping[sp.Symbol, Domain], strict: bool = False) -> None:
-        self._strict = strict
+        self.domains, self._strict = domains, strict
         self._known: dict[sp.Basic, Range] = {s: (d.low, d.high) for s, d in domains.items()}
 
     def __call__(self, expression: sp.Expr) -> Range:
@@ -69,6 +70,16 @@ class Bounds:
     def _range(self, e: sp.Expr) -> Range:
         if e.is_Number or e.is_NumberSymbol:
             return float(e), float(e)
+        if e.is_Symbol:  # without a domain, as the variable of a sum or an integral is
+            return _POSITIVE if e.is_nonnegative else _LINE
+        if isinstance(e, sp.UnevaluatedExpr):
+            return self(e.args[0])
+        if isinstance(e, sp.Sum | sp.Integral):
+            forwards = e.func is sp.Sum or all(self.nonnegative(b - a) for _, a, b in e.limits)
+            positive = forwards and Bounds(self.domains, strict=True).nonnegative(e.function)
+            return _POSITIVE if positive else _LINE
+        if isinstance(e, sp.zeta):
+            return _POSITIVE if self(e.args[0])[0] >= 1 else _LINE
         if e.is_Add:
             lows, highs = zip(*map(self, e.args))
             return sum(lows), sum(highs)

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
+from symhoa import limits
+from symhoa.errors import SpecError
+
 
 class normcdf(sp.Function):
     """The standard normal distribution function, Φ."""
@@ -15,7 +18,7 @@ class normcdf(sp.Function):
 
     @classmethod
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
-        return sp.S.Half if x == 0 else None
+        return {sp.S.Zero: sp.S.Half, sp.oo: sp.S.One, -sp.oo: sp.S.Zero}.get(x)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
@@ -37,7 +40,7 @@ class norminv(sp.Function):
 
 
 class tinv(sp.Function):
-    """``tinv(nu, p)``, the quantile of Student's distribution. It has no derivative rule."""
+    """``tinv(nu, p)``, the quantile of Student's distribution."""
 
     is_real = True
 
@@ -55,11 +58,20 @@ def _regularised_beta(*arguments: sp.Expr) -> sp.Expr:
     return sp.betainc_regularized(a, b, *([0, *ends][-2:]))
 
 
+def _polygamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    if order.is_number and not (order.is_Integer and 0 <= order <= limits.POLYGAMMA_ORDER):
+        raise SpecError(
+            f"the order must be a whole number, up to the limit of {limits.POLYGAMMA_ORDER}. For "
+            "another order k, use gamma(k + 1)*zeta(k + 1, x), which has the same size."
+        )
+    return sp.polygamma(order, x)
+
+
 _UNARY = """
 exp sqrt Abs sign floor ceiling sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh
 gamma loggamma digamma trigamma factorial erf erfc erfinv LambertW Ei
 """
-_BINARY = "atan2 beta binomial polygamma lowergamma uppergamma besseli besselj besselk"
+_BINARY = "atan2 beta binomial lowergamma uppergamma besseli besselj besselk"
 
 FUNCTIONS: dict[str, Callee] = {
     **{name: Callee(getattr(sp, name)) for name in _UNARY.split()},
@@ -81,6 +93,8 @@ FUNCTIONS: dict[str, Callee] = {
     "Min": Callee(sp.Min, 2, 20),
     "max": Callee(sp.Max, 2, 20),
     "min": Callee(sp.Min, 2, 20),
+    "polygamma": Callee(_polygamma, 2, 2),
+    "zeta": Callee(sp.zeta, 1, 2),
     "normcdf": Callee(normcdf),
     "norminv": Callee(norminv),
     "tinv": Callee(tinv, 2, 2),
@@ -95,5 +109,5 @@ CONSTANTS: dict[str, sp.Expr] = {"pi": sp.pi, "π": sp.pi, "EulerGamma": sp.Eule
 FACTORIAL_LIKE = frozenset(
     {"gamma", "loggamma", "lgamma", "digamma", "trigamma", "polygamma", "factorial"}
     | {"binomial", "beta", "betainc", "lowergamma", "uppergamma"}
-    | {"besseli", "besselj", "besselk"}
+    | {"besseli", "besselj", "besselk", "zeta"}
 )

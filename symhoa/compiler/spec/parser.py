@@ -1,6 +1,6 @@
 """Parse an expression into SymPy objects. The text is never executed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,10 +10,13 @@ import sympy as sp
 from symhoa import limits
 from symhoa.compiler.spec import guards
 from symhoa.compiler.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee
-from symhoa.compiler.spec.tokens import Token, fault, tokenise
+from symhoa.compiler.spec.tokens import BINDERS, Token, bound_variables, fault, tokenise
 from symhoa.errors import SpecError, listing, quote, suggest
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "!=": sp.Ne}
+_INFINITE = ("inf", "oo")
+#: The longest number, in characters, and the largest power of ten: both are past any float's.
+_MOST_DIGITS = 400
 _LOGIC = {"Eq": sp.Eq, "Ne": sp.Ne, "And": sp.And, "Or": sp.Or, "Not": sp.Not}
 
 
@@ -23,6 +26,8 @@ class Scope:
 
     names: Mapping[str, sp.Basic]
     functions: Mapping[str, Callee] = field(default_factory=dict)
+    #: The data that SymPy takes to be positive, though a value may be exactly 0.
+    may_be_zero: Collection[sp.Symbol] = ()
 
 
 def parse(text: str, scope: Scope, key: str) -> sp.Expr:
@@ -59,6 +64,10 @@ class _Parser:
         self.text, self.scope, self.key = text, scope, key
         self.tokens = tokenise(text, key, scope.names)
         self.position = self.depth = 0
+        #: The variables of the sums and integrals that are open.
+        self.bound: dict[str, sp.Dummy] = {}
+        #: Whether comparisons must allow that a positive column can be exactly 0.
+        self.reaches_zero = False
 
     @property
     def token(self) -> Token:
@@ -146,9 +155,16 @@ class _Parser:
         while operator := self.take(*_RELATIONS):
             right = self.numeric(self.sum)
             relation = _RELATIONS[operator]
-            relations.append(self.build(start, relation, self.as_number(left, start), right))
+            relations.append(self.relation(start, relation, self.as_number(left, start), right))
             left = right
         return sp.And(*relations) if relations else left
+
+    def relation(self, token: Token, kind: Callable[..., Any], *sides: sp.Expr) -> Any:
+        value = self.build(token, kind, *sides)
+        if not (self.reaches_zero and value in (sp.true, sp.false)):
+            return value
+        hidden = {x: sp.UnevaluatedExpr(x) for x in self.scope.may_be_zero}
+        return self.build(token, kind, *(side.xreplace(hidden) for side in sides))
 
     def sum(self) -> Any:
         start, terms = self.token, [self.product()]
@@ -201,11 +217,13 @@ class _Parser:
         return value
 
     def name(self, token: Token) -> sp.Basic:
-        for known in (self.scope.names, CONSTANTS, {"True": sp.true}):
+        for known in (self.bound, self.scope.names, CONSTANTS, {"True": sp.true}):
             if token.text in known:
                 return known[token.text]
         if token.text in self.scope.functions or token.text in FUNCTIONS:
             advice = f"It is a function: write {token.text}(...)."
+        elif token.text in _INFINITE:
+            advice = "Infinity can only be an end of the range of a Sum or an Integral."
         elif token.text in ("e", "E"):
             advice = "For Euler's number write exp(1)."
         else:
@@ -216,9 +234,13 @@ class _Parser:
         with self.nested():
             if token.text == "Piecewise":
                 return self.piecewise(token)
+            if token.text in BINDERS:
+                return self.accumulation(token)
+            if token.text in ("Eq", "Ne"):
+                sides = self.arguments(lambda: self.numeric(self.disjunction))
+                return self.relation(token, _LOGIC[token.text], *sides)
             if token.text in _LOGIC:
-                kind = self.numeric if token.text in ("Eq", "Ne") else self.logical
-                arguments = self.arguments(lambda: kind(self.disjunction))
+                arguments = self.arguments(lambda: self.logical(self.disjunction))
                 return self.build(token, _LOGIC[token.text], *arguments)
             callee = self.callee(token)
             arguments = self.arguments(lambda: self.numeric(self.disjunction))
@@ -252,14 +274,59 @@ class _Parser:
             self.expect("(")
             value = self.numeric(self.sum)
             self.expect(",")
+            outer, self.reaches_zero = self.reaches_zero, True
             condition = self.logical(self.disjunction)
+            self.reaches_zero = outer
             self.expect(")")
             return value, condition
 
-        return self.build(token, sp.Piecewise, *self.arguments(branch))
+        branches = self.arguments(branch)
+        whole = self.build(token, sp.Piecewise, *branches)
+        # A branch that only says "0 at the end of the domain" changes no density.
+        bare = {sp.UnevaluatedExpr(x): x for x in self.scope.may_be_zero}
+        plain = self.build(token, sp.Piecewise, *((v, c.xreplace(bare)) for v, c in branches))
+        lost = _branch_values(whole) - _branch_values(plain)
+        return plain if lost <= {sp.S.Zero} else whole
+
+    def accumulation(self, token: Token) -> sp.Expr:
+        """``Sum(term, (j, low, high))`` or ``Integral(f, (u, low, high))``, innermost range first."""
+        variables = bound_variables(self.tokens, self.position - 1)
+        if not variables:
+            raise self.fault(f"give a range, as in {token.text}(x^j, (j, 0, inf)).", token)
+        for variable in variables:
+            if variable.text in self.bound or variable.text in self.scope.names:
+                problem = f"{quote(variable.text)} is already in use. Choose another name."
+                raise self.fault(problem, variable)
+            self.bound[variable.text] = sp.Dummy(variable.text, real=True)
+        value = self.numeric(self.sum)
+        for variable in variables:
+            for text in (",", "(", variable.text, ","):
+                self.expect(text)
+            symbol = self.bound.pop(variable.text)
+            low, _, high, _ = self.end(), self.expect(","), self.end(), self.expect(")")
+            if token.text == "Sum" and (low == sp.oo or high == -sp.oo):
+                raise self.fault("this range is empty. Put the lower end first.", variable)
+            if low.is_nonnegative and (token.text == "Sum" or high.is_extended_nonnegative):
+                signed = sp.Dummy(variable.text, nonnegative=True)
+                value, symbol = value.xreplace({symbol: signed}), signed
+            value = self.build(token, getattr(sp, token.text), value, (symbol, low, high))
+        self.expect(")")
+        return value
+
+    def end(self) -> sp.Expr:
+        """An end of a range, which may be infinite."""
+        before, sign = self.position, self.take("-", "+")
+        if self.token.text not in self.scope.names and self.take(*_INFINITE):
+            return -sp.oo if sign == "-" else sp.oo
+        self.position = before
+        return self.numeric(self.sum)
+
+
+def _branch_values(expression: sp.Expr) -> set[sp.Expr]:
+    return {v for v, _ in expression.args} if isinstance(expression, sp.Piecewise) else {expression}
 
 
 def _number(text: str) -> sp.Rational:
-    if len(text) > 400 or abs(int(text.lower().partition("e")[2] or 0)) > 400:
+    if len(text) > _MOST_DIGITS or abs(int(text.lower().partition("e")[2] or 0)) > _MOST_DIGITS:
         raise SpecError("this number is too large or too long.")
     return sp.Rational(text)

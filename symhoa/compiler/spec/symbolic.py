@@ -176,7 +176,9 @@ def _parse(spec: Spec) -> Symbolic:
         return sp.Piecewise((sp.sqrt(square), square > 0), (0, True))
 
     pair = {"other": Callee(other), "distance": Callee(distance, 1, limits.COLUMNS)}
-    scope = Scope(names, {"lag": Callee(lag, 1, 2), **(pair if spec.correlation else {})})
+    functions = {"lag": Callee(lag, 1, 2), **(pair if spec.correlation else {})}
+    data = spec.response | spec.covariates
+    scope = Scope(names, functions, [x for x in (*responses, *covariates) if data[x.name].low == 0 and x.is_positive])
     for name, text in spec.define.items():
         expression = parse(text, scope, f"define.{name}")
         if expression.has(*others, *correlation_parameters):  # no part of one row's formulas
