@@ -23,15 +23,17 @@ NEGLIGIBLE_LOG = 45.0
 PANEL_NODES = 20
 #: The first panels. They avoid 0 and whole numbers, where an integrand may be written as 0/0.
 PANEL_EDGES = np.array([-1e6, -700, -30, -6, -2, 0, 2, 6, 30, 700, 1e6]) + 0.0137
-#: A panel's interpolant must be this close; the error of its rule is then about the square.
-PANEL_TOLERANCE = 1e-9
+#: The error that one panel may add, as a share of the total.
+PANEL_TOLERANCE = 3e-14
+#: The same, for a panel that cannot be halved further.
+WORST_PANEL = 1e-10
 #: An integrand that is above this share of the total where it ends has not converged.
 CUT_OFF_SHARE = 1e-7
 #: Beyond this the variable is exp(30) from its ends, so a zero may be an overflow in disguise.
 FAR_NODE = 30.0
 MOST_PANELS = 1000
-#: Enough halvings to take a panel from the width of 1e6 to the spacing of floats.
-MOST_HALVINGS = 70
+#: A panel is not halved once its nodes are only a few floats apart.
+NARROWEST_PANEL = 1e-13
 #: A sum is taken term by term if no more than this many terms matter.
 MOST_DIRECT_TERMS = 1000
 #: Otherwise the terms this near an end or the largest term are summed, and the rest integrated.
@@ -81,11 +83,13 @@ def measured_panels(summand: Summand, left: Array, width: Array, arguments: list
     size[undefined] = -np.inf
     top = size.max(axis=0)
     values = np.exp(size - np.where(top > -np.inf, top, 0.0))
-    mass = np.log(weights @ values * width) + top
+    mean = weights @ values
+    mass = np.log(mean * width) + top
     roughness = np.abs(last_coefficients @ np.where(values > 0, values * sign, 0.0)).max(axis=0)
     # A large exponent is known only to its rounding, which no finer panel would reduce.
     roughness = np.maximum(roughness - 10 * np.spacing(np.abs(top)), 0.0)
-    error = np.where(top > -np.inf, np.log(roughness * width) + top, -np.inf)
+    # The rule's error is about the square of its interpolant's; the power 1.5 leaves a margin.
+    error = np.where(top > -np.inf, mass + 1.5 * np.log(roughness / mean), -np.inf)
     cut = np.where(undefined.any(axis=0), top, -np.inf)
     for end in (0, -1):
         cut = np.where(np.abs(x[end]) > 0.999 * PANEL_EDGES[-1], np.maximum(cut, size[end]), cut)
@@ -107,20 +111,22 @@ def integral_rule(summand: Summand, *arguments: Any) -> tuple[Array, Array]:
     owner = np.arange(count).repeat(len(PANEL_EDGES) - 1)
     left, width = np.tile(PANEL_EDGES[:-1], count), np.tile(np.diff(PANEL_EDGES), count)
     panels = measured_panels(summand, left, width, [column[owner] for column in columns])
-    for halvings in range(MOST_HALVINGS + 1):
+    while True:
         left, width, mass, error, cut = panels
         total = log_totals_by_owner(mass, owner, count)[owner]
         matters = (mass >= total - NEGLIGIBLE_LOG) & (mass > -np.inf)
-        split = (error > total + math.log(PANEL_TOLERANCE)) | (matters & (cut > -np.inf))
+        split = (error - total > math.log(PANEL_TOLERANCE)) | (matters & (cut > -np.inf))
         split &= np.bincount(owner, minlength=count)[owner] < MOST_PANELS
-        if halvings == MOST_HALVINGS or not split.any():
+        split &= width > NARROWEST_PANEL * (1 + np.abs(left))
+        if not split.any():
             break
         start, half, whose = left[split], width[split] / 2, np.tile(owner[split], 2)
         halves = measured_panels(
             summand, np.r_[start, start + half], np.tile(half, 2), [c[whose] for c in columns]
         )
         panels, owner = np.hstack([panels[:, ~split], halves]), np.r_[owner[~split], whose]
-    failed = np.bincount(owner, np.maximum(error, cut) > total + math.log(CUT_OFF_SHARE), count) > 0
+    unsettled = (error - total > math.log(WORST_PANEL)) | (cut - total >= math.log(CUT_OFF_SHARE))
+    failed = np.bincount(owner, unsettled, count) > 0
     kept = np.flatnonzero(matters & (cut == -np.inf) & ~failed[owner])
     kept = kept[np.argsort(owner[kept], kind="stable")]
     rank = np.arange(len(kept)) - np.searchsorted(owner[kept], owner[kept])

@@ -45,7 +45,7 @@ def cumulants(log_terms: Array, statistics: Sequence[Array], order: int) -> list
 
 
 def falling_rule(exponent: Callable[[Array], Array], steepness: Array) -> tuple[Array, Array]:
-    """Nodes d > 0 and log-weights for the integral of exp(g), where g(0) = 0 and g is concave.
+    """Nodes d > 0 and log-weights for the integral of exp(g), where g(0) = 0 and g is nearly concave.
 
     g falls by about 1 over the distance 1/``steepness``. The map is d = exp(z - exp(-z)).
     """
@@ -95,11 +95,14 @@ def log_gamma_tail(a: Any, log_x: Any, side: int, order: int) -> list[Array]:
     # In s = log(t/x) the integrand is exp(a s - x (e^s - 1)). Take the side on which it falls.
     nearer = np.where(x < np.maximum(a, 1), -1.0, 1.0)
 
-    def exponent(distance: Array) -> Array:
-        return nearer * a * distance - x * np.expm1(nearer * distance)
+    def terms(distance: Array) -> tuple[Array, Array]:
+        # Upwards the distance is t/x - 1, in which the integrand falls only exponentially.
+        s = np.where(nearer < 0, -distance, np.log1p(distance))
+        return (a - (nearer > 0)) * s - x * np.expm1(s), s
 
-    distance, log_weight = falling_rule(exponent, np.abs(a - x) + np.sqrt(x))
-    slopes = cumulants(exponent(distance) + log_weight, [nearer * distance], order)
+    distance, log_weight = falling_rule(lambda d: terms(d)[0], np.abs(a - x) + np.sqrt(x))
+    exponent, s = terms(distance)
+    slopes = cumulants(exponent + log_weight, [s], order)
     slopes[0] = np.where(x == np.inf, -np.inf, slopes[0] + a * log_x - x - special.gammaln(a))
     slopes[1] = slopes[1] + log_x
     slopes[1:] = [slope - polygamma(k, a) for k, slope in enumerate(slopes[1:])]
@@ -139,7 +142,7 @@ def log_beta_tail(a: Any, b: Any, logit: Any, order: int) -> list[Array]:
     first, second = statistics(distance)
     slopes = cumulants(a * first + b * second + log_weight, [first, second], max(order, 2))
     edge = a * log_x + b * log_rest - log_beta(a, b)
-    slopes[:3] = np.where(np.isinf(logit), -np.inf, slopes[0] + edge), *slopes[1:3]
+    slopes[0] = np.where(np.isinf(logit), -np.inf, slopes[0] + edge)
     slopes[1:3] = slopes[1] + log_x, slopes[2] + log_rest
     for place, (i, j) in enumerate(SHAPE_ORDERS[1 : len(slopes)], 1):
         own = 0.0 if i and j else polygamma(i + j - 1, a if i else b)
