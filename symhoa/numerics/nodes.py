@@ -138,7 +138,9 @@ def integral_rule(summand: Summand, *arguments: Any) -> tuple[Array, Array]:
     nodes, weights, _ = lobatto_rule()
     log_weights = np.where(failed, np.nan, np.log(widths * weights[:, None]))
     size = len(starts) * PANEL_NODES
-    return (starts + widths * nodes[:, None]).reshape(size, *shape), log_weights.reshape(size, *shape)
+    return (starts + widths * nodes[:, None]).reshape(size, *shape), log_weights.reshape(
+        size, *shape
+    )
 
 
 @np.errstate(all="ignore")
@@ -221,7 +223,9 @@ def long_sum_rule(
     counted = np.isfinite(islands) & (islands >= low) & (islands <= high)
     counted[1:] &= islands[1:] != islands[:-1]
     islands = np.where(counted, islands, peak)
-    on_land = np.where(counted, np.log(-np.expm1(log_open_water(islands, low, high, peak))), -np.inf)
+    on_land = np.where(
+        counted, np.log(-np.expm1(log_open_water(islands, low, high, peak))), -np.inf
+    )
 
     def between(t: Array, low: Array, high: Array, peak: Array, *arguments: Array) -> Any:
         x = peak + np.sinh(t)
@@ -241,4 +245,6 @@ def long_sum_rule(
     fades = np.isfinite(high - low) | (size[-1] < size[0] + math.log(CUT_OFF_SHARE))
     log_weights[:, alternates] = np.where(fades[alternates], -np.inf, np.nan)
     log_weights[:, np.isnan(size[3]) & ~alternates] = np.nan
-    return np.vstack([islands, np.where(alternates, peak, water)]), np.vstack([on_land, log_weights])
+    return np.vstack([islands, np.where(alternates, peak, water)]), np.vstack(
+        [on_land, log_weights]
+    )

@@ -45,7 +45,7 @@ def cumulants(log_terms: Array, statistics: Sequence[Array], order: int) -> list
 
 
 def falling_rule(exponent: Callable[[Array], Array], steepness: Array) -> tuple[Array, Array]:
-    """Nodes d > 0 and log-weights for the integral of exp(g), where g(0) = 0 and g is nearly concave.
+    """Nodes d > 0 and log-weights to integrate exp(g), where g(0) = 0 and g is about concave.
 
     g falls by about 1 over the distance 1/``steepness``. The map is d = exp(z - exp(-z)).
     """
@@ -187,7 +187,9 @@ def log_bessel_i(v: Any, x: Any, order: int) -> list[Array]:
             # SciPy gives up for a vast x, where the first terms of Hankel's series are exact.
             hankel = -np.log(2 * np.pi * x) / 2 - (4 * v * v - 1) / (8 * x)
             series = log_bessel_i(v, x, 1)[0]
-            found = np.where(lost, np.where(x > 1e8 * (1 + v * v) ** (2 / 3), hankel, series), found)
+            found = np.where(
+                lost, np.where(x > 1e8 * (1 + v * v) ** (2 / 3), hankel, series), found
+            )
         return [found]
     v = np.where(v > -1, v, np.nan)
     peak = np.maximum(np.hypot(v, x) - v, 0) / 2
@@ -198,7 +200,9 @@ def log_bessel_i(v: Any, x: Any, order: int) -> list[Array]:
     needed = 2 * reach / stride
     steps = np.arange(int(np.max(needed, initial=1, where=np.isfinite(needed))) + 1)
     j = np.maximum(np.floor(peak - reach), 0) + np.multiply.outer(steps, stride)
-    log_terms = special.xlogy(2 * j + v, x / 2) - special.gammaln(j + 1) - special.gammaln(j + v + 1)
+    log_terms = (
+        special.xlogy(2 * j + v, x / 2) - special.gammaln(j + 1) - special.gammaln(j + v + 1)
+    )
     statistic = np.log(x / 2) - special.psi(j + v + 1)
     found = cumulants(log_terms, [statistic], order)
     # The exponent is not linear in v, so its own higher derivatives enter too.

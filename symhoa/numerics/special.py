@@ -214,7 +214,16 @@ def log_beta(a: Any, b: Any) -> Any:
 def stirling_remainder(t: Any, order: int) -> list[Any]:
     """log Γ(z) - (z - ½) log z + z - ½ log 2π at z = 1/t, and its derivatives in t."""
     series = np.zeros(16)
-    series[::2] = -3617 / 122400, 1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12
+    series[::2] = (
+        -3617 / 122400,
+        1 / 156,
+        -691 / 360360,
+        1 / 1188,
+        -1 / 1680,
+        1 / 1260,
+        -1 / 360,
+        1 / 12,
+    )
     near = t < 0.1  # where the series is exact to rounding; beyond it little cancels
     z = np.divide(1.0, t)
     first = special.psi(z) - np.log(z) + t / 2
@@ -225,4 +234,6 @@ def stirling_remainder(t: Any, order: int) -> list[Any]:
         z**3 * (z * second + 2 * first),
         -(z**4) * (z * z * (polygamma(2, z) + t * t + t**3) + 6 * z * second + 6 * first),
     )
-    return [np.where(near, np.polyval(np.polyder(series, k), t), direct[k]) for k in range(order + 1)]
+    return [
+        np.where(near, np.polyval(np.polyder(series, k), t), direct[k]) for k in range(order + 1)
+    ]

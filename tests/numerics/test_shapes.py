@@ -26,7 +26,16 @@ def found(function, *arguments, order=3):
     return np.array([function(*arguments, 0)[0], *function(*arguments, order)[1:]]).T
 
 
-GAMMA = [(0.01, 1e-4), (0.05, 0.9), (0.3, 1.1), (2.5, 1e-200), (2.5, 2), (2.5, 3), (4, 900), (300.5, 290)]
+GAMMA = [
+    (0.01, 1e-4),
+    (0.05, 0.9),
+    (0.3, 1.1),
+    (2.5, 1e-200),
+    (2.5, 2),
+    (2.5, 3),
+    (4, 900),
+    (300.5, 290),
+]
 
 
 @pytest.mark.parametrize("side", [-1, 1])
@@ -42,7 +51,8 @@ def test_the_gamma_tails(side):
 
 
 @pytest.mark.parametrize(
-    ("a", "b", "x"), [(0.1, 0.2, 0.3), (2.5, 0.5, 0.999), (3, 40, 0.2), (400, 3, 0.01), (200, 150, 0.55)]
+    ("a", "b", "x"),
+    [(0.1, 0.2, 0.3), (2.5, 0.5, 0.999), (3, 40, 0.2), (400, 3, 0.01), (200, 150, 0.55)],
 )
 def test_the_beta_tail(a, b, x):
     def log_tail(a, b):
@@ -68,4 +78,6 @@ def test_the_bessel_functions(name, sign):
 def test_zeta():
     points = [(0.5, 1), (1.001, 1), (2.2, 0.01), (3, 500), (60, 1), (101, 90)]
     exact = [derivatives(lambda t, q=q: mp.zeta(t, q) * mp.mpf(q) ** t, s) for s, q in points]
-    np.testing.assert_allclose(found(shapes.scaled_zeta, *np.transpose(points)), exact, 1e-11, 1e-17)
+    np.testing.assert_allclose(
+        found(shapes.scaled_zeta, *np.transpose(points)), exact, 1e-11, 1e-17
+    )

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symhoa.compiler.codegen.algebra import SUM, SYMBOL, Algebra, Atom, Number, Poly, multiply
 from symhoa.compiler.codegen import calls
+from symhoa.compiler.codegen.algebra import SUM, SYMBOL, Algebra, Atom, Number, Poly, multiply
 from symhoa.compiler.codegen.calls import CALLS, CONDITIONS
 from symhoa.compiler.derive import primitives
 from symhoa.compiler.derive.accumulations import LogTotal, MeanFactor, Summand
@@ -25,7 +25,13 @@ _MOST_TERMS = 4
 #: Functions whose first argument has no derivative rule.
 _NO_ORDER_DERIVATIVE = (sp.polygamma, sp.besselj)
 #: Functions that are constant wherever they are differentiable.
-_STEPS = (sp.floor, sp.ceiling, primitives.GammaSign, primitives.UndefinedOutside, primitives.Infinite)
+_STEPS = (
+    sp.floor,
+    sp.ceiling,
+    primitives.GammaSign,
+    primitives.UndefinedOutside,
+    primitives.Infinite,
+)
 #: Whole numbers up to this size are exact as floats.
 _EXACT_INTEGER = 2**53
 

@@ -12,6 +12,8 @@ from symhoa.compiler.codegen.algebra import NUMBER, SYMBOL, Atom
 from symhoa.compiler.codegen.calls import CALLS, CONDITIONS, FAMILY_CALLS
 from symhoa.compiler.codegen.names import Names
 from symhoa.compiler.codegen.schedule import operands_of
+from symhoa.compiler.derive.accumulations import Summand
+from symhoa.compiler.derive.primitives import IN_SHAPES
 
 _FORMS = {
     **CALLS,
@@ -73,9 +75,8 @@ class Statements:
         self.identifiers.reserve(node.symbols)
         operands = operands_of(node)
         if node.operation in FAMILY_CALLS:
-            order, *operands = operands
-            members = self._families.setdefault((node.operation, *operands), {})
-            members[int(float(order.name))] = node
+            members = self._families.setdefault(_family_of(node), {})
+            members[_order_of(node)], operands = node, operands[1:]
             if len(members) > 1:
                 return
         for operand in operands:
@@ -115,7 +116,7 @@ class Statements:
 
     def _write_family(self, node: Atom) -> None:
         operands = operands_of(node)[1:]
-        members = self._families[node.operation, *operands]
+        members = self._families[_family_of(node)]
         arguments = ", ".join(map(self.expression, operands))
         names = [self._fresh() if k in members else "_" for k in range(max(members) + 1)]
         target = ", ".join(names) if len(names) > 1 else f"({names[0]},)"
@@ -131,9 +132,19 @@ class Statements:
         if node.operation == steps.PRODUCT:
             return self._product(*operands), _PRODUCT
         codes = list(map(self.expression, operands))
+        if isinstance(node.operation, Summand):
+            return self._rule(node.operation, codes), _TIGHT
         if node.operation is sp.Piecewise and all(c.lstrip("-").isdigit() for c in codes[1:]):
             codes[1] += ".0"  # an array of integers would overflow, and refuse a negative power
         return _FORMS[node.operation].format(*codes), _TIGHT
+
+    def _rule(self, summand: Summand, operands: list[str]) -> str:
+        # A summand is a routine of its own, and routines are written by this class.
+        from symhoa.compiler.codegen.summands import rule_call, summand_function
+
+        name = f"_{'term' if summand.ends else 'integrand'}_{self._fresh()}"
+        self.lines.extend(summand_function(summand, name))
+        return rule_call(summand, name, operands)
 
     def _product(self, left: Atom, right: Atom) -> str:
         def is_divisor(node: Atom) -> bool:
@@ -157,6 +168,16 @@ class Statements:
             else:
                 code = f"-{part}" if sign < 0 else part
         return code
+
+
+def _order_of(node: Atom) -> int:
+    return int(float(operands_of(node)[0].name))
+
+
+def _family_of(node: Atom) -> tuple[object, ...]:
+    """What the nodes that come from one call share. Costly derivatives have a call of their own."""
+    apart = node.operation in IN_SHAPES and _order_of(node) > 0
+    return node.operation, apart, *operands_of(node)[1:]
 
 
 def _literal(value: float) -> str:

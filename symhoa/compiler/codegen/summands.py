@@ -14,7 +14,7 @@ from symhoa.errors import SpecError, quote
 from symhoa.numerics.links import unlink
 
 #: How many values of the inputs to try, and how widely they spread on the scale of their links.
-_TRIALS = ((6, 1.0), (40, 3.0), (40, 30.0))
+_TRIALS = ((6, 1.0), (40, 3.0), (40, 8.0))
 
 
 def summand_function(summand: Summand, name: str) -> list[str]:
@@ -44,7 +44,10 @@ def _checked(summand: Summand) -> tuple[str, list[str]]:
         return [*stage.lines, f"return [{', '.join(stage.results)}]"]
 
     signature, lines = ", ".join(identifiers.values()), body(summand.exponent, summand.factor)
-    functions = {f"_summand({signature})": lines, f"_ends({', '.join(inputs)})": body(*summand.ends)}
+    functions = {
+        f"_summand({signature})": lines,
+        f"_ends({', '.join(inputs)})": body(*summand.ends),
+    }
     functions["_total(*inputs)"] = [
         f"nodes, log_weights = {rule_call(summand, '_summand', ['*_ends(*inputs)', '*inputs'])}",
         "return log_node_total(log_size(_summand, nodes, inputs)[0] + log_weights)",

@@ -83,7 +83,8 @@ def prepared(e: sp.Sum | sp.Integral, stable: Stabiliser) -> sp.Expr:
         written = written.replace(str(variable), variable.name)
     value = e.function
     for variable, low, high in e.limits:
-        inner = stable.with_fixed(*sp.ordered(sp.Tuple(value, variable, low, high).atoms(sp.Dummy)))
+        bound = sp.Tuple(value, variable, low, high).atoms(sp.Dummy) - set(stable.parameters)
+        inner = stable.with_fixed(*sp.ordered(bound))
         prepare = _sum if isinstance(e, sp.Sum) else _integral
         value = prepare(value, variable, low, high, inner, written)
     return value

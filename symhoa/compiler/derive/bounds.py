@@ -75,7 +75,7 @@ class Bounds:
         if isinstance(e, sp.UnevaluatedExpr):
             return self(e.args[0])
         if isinstance(e, sp.Sum | sp.Integral):
-            forwards = e.func is sp.Sum or all(self.nonnegative(b - a) for _, a, b in e.limits)
+            forwards = isinstance(e, sp.Sum) or all(self.nonnegative(b - a) for _, a, b in e.limits)
             positive = forwards and Bounds(self.domains, strict=True).nonnegative(e.function)
             return _POSITIVE if positive else _LINE
         if isinstance(e, sp.zeta):

@@ -77,14 +77,18 @@ def without_root_differences(e: sp.Expr, bounds: Bounds) -> sp.Expr:
             is_sum, factor = root.exp > 0, term / root
             x = rest / factor if is_sum else factor / rest
             gaps = (root.base - x**2, root.base - (-x) ** 2)
-            a = next((gap for gap in gaps if len(sp.Add.make_args(gap)) < len(root.base.args)), None)
+            a = next(
+                (gap for gap in gaps if len(sp.Add.make_args(gap)) < len(root.base.args)), None
+            )
             if a is None or bounds.nonnegative(x):
                 continue
             if bounds.nonnegative(-x):
                 return factor * a / (root - x) if is_sum else rest * a * root / (1 / root - x)
             if a.is_positive:
                 angle = sp.asinh(x / sp.sqrt(a))
-                return factor * sp.sqrt(a) * sp.exp(angle) if is_sum else 2 * rest * Expit(2 * angle)
+                return (
+                    factor * sp.sqrt(a) * sp.exp(angle) if is_sum else 2 * rest * Expit(2 * angle)
+                )
     return e
 
 
@@ -128,7 +132,7 @@ def _ways_to_pair(
             yield from ((c, u, LogAddExp(0, v - u)) for u, v in permutations(call.args) if u != 0)
         elif (total := call.args[0]).is_Add and len(total.args) == 2:
             for u, v in permutations(total.args):
-                if u.is_positive and not u.is_number:
+                if not u.is_number:
                     yield c, log(u), log(1 + v / u)
 
 
@@ -200,13 +204,21 @@ def through_infinite_shapes(
         for call in e.atoms(sp.loggamma) if bounds.straddles_zero(a) else ():
             shift, z = call.args[0].as_coeff_Add()
             c, power = z.xreplace(unsigned).as_coeff_exponent(size)
-            if shift in (0, 1) and power.is_negative and not c.has(a, size) and bounds.nonnegative(c):
+            if (
+                shift in (0, 1)
+                and power.is_negative
+                and not c.has(a, size)
+                and bounds.nonnegative(c)
+            ):
                 leading = (z + shift - sp.S.Half) * sp.log(z) - z + sp.log(2 * sp.pi) / 2
                 expansions[call] = leading + Stirling(0, 1 / z)
         if not expansions:
             continue
         expanded = e.xreplace(expansions)
-        logs = {g: expand_logarithm(g.args[0].xreplace(unsigned), bounds) for g in expanded.atoms(sp.log)}
+        logs = {
+            g: expand_logarithm(g.args[0].xreplace(unsigned), bounds)
+            for g in expanded.atoms(sp.log)
+        }
         expanded = expanded.xreplace(logs).xreplace({sp.log(size): log_size, size: sp.Abs(a)})
         if sp.expand_mul(expanded.diff(log_size)) == 0:
             e = expanded.xreplace({log_size: sp.S.Zero})

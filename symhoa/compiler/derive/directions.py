@@ -4,16 +4,10 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from symhoa.compiler.spec.functions import tinv
 from symhoa.compiler.spec.symbolic import Symbolic
 
-#: Functions, and their arguments, in which no elementary derivative exists.
-SHAPE_ARGUMENTS: dict[type, tuple[int, ...]] = {
-    **dict.fromkeys((sp.lowergamma, sp.uppergamma, sp.polygamma), (0,)),
-    **dict.fromkeys((sp.besseli, sp.besselj, sp.besselk), (0,)),
-    sp.betainc_regularized: (0, 1),
-    tinv: (0, 1),
-}
+#: Functions, and their arguments, in which there is no derivative rule.
+SHAPE_ARGUMENTS: dict[type, tuple[int, ...]] = dict.fromkeys((sp.polygamma, sp.besselj), (0,))
 
 
 class Source(NamedTuple):

@@ -1,4 +1,4 @@
-"""Write the special functions of a spec in primitives that have every derivative and no overflow."""
+"""Write a spec's special functions in primitives that have every derivative and no overflow."""
 
 from collections.abc import Collection
 
@@ -17,7 +17,7 @@ from symhoa.compiler.derive.primitives import (
     gammainc,
     gammaincc,
 )
-from symhoa.compiler.spec.functions import normcdf
+from symhoa.compiler.spec.functions import Integral, normcdf
 from symhoa.errors import SpecError
 
 #: Above this order SciPy's ζ(k + 1, x) can underflow where the polygamma function does not.
@@ -33,10 +33,10 @@ def as_integrals(e: sp.Basic, bounds: Bounds, fixed: Collection[sp.Symbol]) -> s
     def integral(call: sp.Expr) -> sp.Expr:
         (order, x), u = call.args, sp.Dummy("u", positive=True)
         if isinstance(call, sp.expint):
-            return sp.exp(-x) * sp.Integral((1 + u) ** -order * sp.exp(-x * u), (u, 0, sp.oo))
-        if bounds.nonnegative(order) or order.free_symbols and order.free_symbols <= set(fixed):
+            return sp.exp(-x) * Integral((1 + u) ** -order * sp.exp(-x * u), (u, 0, sp.oo))
+        if bounds.nonnegative(order) or (order.free_symbols and order.free_symbols <= set(fixed)):
             return call
-        return sp.exp(-x) * sp.Integral((x + u) ** (order - 1) * sp.exp(-u), (u, 0, sp.oo))
+        return sp.exp(-x) * Integral((x + u) ** (order - 1) * sp.exp(-u), (u, 0, sp.oo))
 
     return e.replace(lambda part: isinstance(part, sp.uppergamma | sp.expint), integral)
 

@@ -106,7 +106,9 @@ class Stabiliser:
     def _may_be_whole(self, exponent: sp.Expr) -> bool:
         """Whether an exponent is made of fixed symbols by steps that keep whole numbers whole."""
         return exponent.free_symbols <= set(self.fixed) and not any(
-            part.is_Pow or (part.is_Number and not part.is_Integer) or isinstance(part, sp.exp | sp.log)
+            part.is_Pow
+            or (part.is_Number and not part.is_Integer)
+            or isinstance(part, sp.exp | sp.log)
             for part in sp.preorder_traversal(exponent)
         )
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 #: depend on. The number of branches grows exponentially in both.
 _MOST_ZEROS = 2
 _MOST_SIGNS = 3
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf)
 
 
 class _NoLimit(Exception):
@@ -203,7 +204,7 @@ class _Limit:
         found = self.exp(log)
         if slow and (found != 0 or set(self.rates(log)) != {self.minus_log_x}):
             raise _NoLimit
-        if found != 0 and not all(map(self.bounds.nonnegative, powers)):
+        if self.rates(found) and not all(map(self.bounds.nonnegative, powers)):
             raise _NoLimit
         return constant * found
 
@@ -242,6 +243,14 @@ class _Limit:
             raise _NoLimit
         return found
 
+    def slope(self, e: sp.Expr) -> sp.Expr:
+        """The derivative at 0 of an expression that is plainly analytic there, and otherwise 0."""
+        calls = (call for call in e.atoms(sp.Function, sp.Pow) if call.has(self.x))
+        if not all(isinstance(c, _ENTIRE) or (c.is_Pow and c.exp.is_Integer) for c in calls):
+            return sp.S.Zero
+        slope = e.diff(self.x).xreplace({self.x: sp.S.Zero})
+        return sp.S.Zero if slope.has(sp.zoo, sp.nan) else slope
+
     def log(self, e: sp.Expr) -> sp.Expr:
         """The limit of the logarithm of an expression."""
         if not e.has(self.x):
@@ -254,13 +263,18 @@ class _Limit:
             return sp.log(constant) + sp.Add(*map(self.log, sp.Mul.make_args(varying)))
         if isinstance(e, sp.exp):
             return self.value(e.args[0])
-        if e.is_Pow and not e.exp.has(self.x) and (not e.exp.is_even or self.bounds.nonnegative(e.base)):
+        if (
+            e.is_Pow
+            and not e.exp.has(self.x)
+            and (not e.exp.is_even or self.bounds.nonnegative(e.base))
+        ):
             return e.exp * self.log(e.base)
         value = self.value(e)
         if not self.direction(value) and not self.is_zero(value):
             return sp.log(self.finite_part(value))
         self.is_needed |= e.has(*self.parameters)
         if not self.direction(value):
-            return -self.new_infinity()
+            slope = self.slope(e)  # as for 1 - exp(-a x)
+            return -self.new_infinity() if slope == 0 else sp.log(slope) + self.log(self.x)
         growing = [term for term in sp.Add.make_args(e) if self.direction(self.value(term))]
         return self.log(growing[0]) if e.is_Add and len(growing) == 1 else self.new_infinity()

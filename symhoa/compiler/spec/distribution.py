@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.tokens import (
+    FEATURES,
     argument_starts,
     fault,
     free_names,
@@ -225,7 +226,7 @@ def _inherited_interests(
         text = _written_out(text, earlier)
         if name not in base.define:
             earlier[name] = words, text
-        if name not in taken:
+        if name not in taken and not _features_in(text, base) & {*taken}:
             signature = f"{name}({', '.join(fresh)})" if words else name
             found[signature] = _replaced(text, {**names, **dict(zip(words, fresh))})
     return found
@@ -248,7 +249,20 @@ def _written_out(text: str, interests: Mapping[str, tuple[tuple[str, ...], str]]
     return text
 
 
+def _features_in(text: str, spec: Spec) -> set[str]:
+    words = {token.text for token in tokenise(text, "interest")}
+    return words & FEATURES.keys() - {
+        *spec.parameters,
+        *spec.covariates,
+        *spec.constants,
+        *spec.define,
+    }
+
+
 def _is_interest(text: str, spec: Spec) -> bool:
     """Whether an expression still involves a parameter, and no response."""
     used = names_behind(text, spec.define, "interest")
+    if _features_in(text, spec):  # which a series lacks
+        parts = (spec.density, spec.log_density, *spec.define.values())
+        return not any(token.text == "lag" for part in parts for token in tokenise(part, "define"))
     return bool(used & spec.parameters.keys()) and not used & spec.response.keys()

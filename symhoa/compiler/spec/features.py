@@ -5,17 +5,7 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-#: Each feature, and the name of its argument if it has one.
-FEATURES = {
-    "mean": "",
-    "variance": "",
-    "sd": "",
-    "median": "",
-    "quantile": "p",
-    "cdf": "t",
-    "survival": "t",
-    "hazard": "t",
-}
+from symhoa.compiler.spec.tokens import FEATURES
 
 
 def feature_calls(

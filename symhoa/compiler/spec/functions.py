@@ -45,6 +45,23 @@ class tinv(sp.Function):
     is_real = True
 
 
+class _Unevaluated:
+    """Keeps SymPy from working a sum or an integral out numerically, which may never end."""
+
+    is_number = False
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+class Sum(_Unevaluated, sp.Sum):
+    """A sum that only the generated code evaluates."""
+
+
+class Integral(_Unevaluated, sp.Integral):
+    """An integral that only the generated code evaluates."""
+
+
 class Callee(NamedTuple):
     """How to build a call, and how many arguments it takes."""
 

@@ -57,7 +57,7 @@ def is_sound(value: sp.Expr) -> bool:
             return False
         if part.is_Pow and part.exp.is_Number and abs(part.exp) > limits.SYMBOLIC_EXPONENT:
             return False
-    if not value.is_number or value.has(sp.Sum, sp.Integral):
+    if not value.is_number:
         return True
     try:
         number = complex(value)

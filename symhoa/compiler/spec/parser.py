@@ -9,7 +9,7 @@ import sympy as sp
 
 from symhoa import limits
 from symhoa.compiler.spec import guards
-from symhoa.compiler.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee
+from symhoa.compiler.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee, Integral, Sum
 from symhoa.compiler.spec.tokens import BINDERS, Token, bound_variables, fault, tokenise
 from symhoa.errors import SpecError, listing, quote, suggest
 
@@ -289,7 +289,8 @@ class _Parser:
         return plain if lost <= {sp.S.Zero} else whole
 
     def accumulation(self, token: Token) -> sp.Expr:
-        """``Sum(term, (j, low, high))`` or ``Integral(f, (u, low, high))``, innermost range first."""
+        """``Sum(term, (j, low, high))`` or the like `Integral`, with the innermost range first."""
+        kind = Sum if token.text == "Sum" else Integral
         variables = bound_variables(self.tokens, self.position - 1)
         if not variables:
             raise self.fault(f"give a range, as in {token.text}(x^j, (j, 0, inf)).", token)
@@ -304,12 +305,12 @@ class _Parser:
                 self.expect(text)
             symbol = self.bound.pop(variable.text)
             low, _, high, _ = self.end(), self.expect(","), self.end(), self.expect(")")
-            if token.text == "Sum" and (low == sp.oo or high == -sp.oo):
+            if kind is Sum and (low == sp.oo or high == -sp.oo):
                 raise self.fault("this range is empty. Put the lower end first.", variable)
-            if low.is_nonnegative and (token.text == "Sum" or high.is_extended_nonnegative):
+            if low.is_nonnegative and (kind is Sum or high.is_extended_nonnegative):
                 signed = sp.Dummy(variable.text, nonnegative=True)
                 value, symbol = value.xreplace({symbol: signed}), signed
-            value = self.build(token, getattr(sp, token.text), value, (symbol, low, high))
+            value = self.build(token, kind, value, (symbol, low, high))
         self.expect(")")
         return value
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symhoa import limits
 from symhoa.compiler.spec.domain import REAL, Domain
+from symhoa.compiler.spec.features import feature_calls
 from symhoa.compiler.spec.functions import Callee
 from symhoa.compiler.spec.guards import rebuilt
 from symhoa.compiler.spec.parser import Scope, parse, parse_condition
@@ -178,7 +179,11 @@ def _parse(spec: Spec) -> Symbolic:
     pair = {"other": Callee(other), "distance": Callee(distance, 1, limits.COLUMNS)}
     functions = {"lag": Callee(lag, 1, 2), **(pair if spec.correlation else {})}
     data = spec.response | spec.covariates
-    scope = Scope(names, functions, [x for x in (*responses, *covariates) if data[x.name].low == 0 and x.is_positive])
+    scope = Scope(
+        names,
+        functions,
+        [x for x in (*responses, *covariates) if data[x.name].low == 0 and x.is_positive],
+    )
     for name, text in spec.define.items():
         expression = parse(text, scope, f"define.{name}")
         if expression.has(*others, *correlation_parameters):  # no part of one row's formulas
@@ -222,13 +227,16 @@ def _written_out(expression: sp.Expr, definitions: Mapping[sp.Symbol, sp.Expr]) 
 
 
 def _parse_interests(spec: Spec, names: Mapping[str, sp.Expr]) -> dict[str, Interest]:
+    declared = {*names, *(split_call(written)[0] for written in spec.interest)}
+    calls = feature_calls([names[name] for name in spec.parameters], declared)
+    features = {name: Interest(*call) for name, call in calls.items()}
     interests: dict[str, Interest] = {}
     for written, text in spec.interest.items():
         name, words = split_call(written)
         if name in interests:
             raise SpecError(f"interest.{name}: it is declared twice. Rename one.")
-        arguments = {word: make_symbol(word) for word in words}
-        scope = interest_scope({**names, **arguments}, interests)
+        arguments = {word: sp.Dummy(word, real=True) for word in words}
+        scope = interest_scope({**names, **arguments}, features | interests)
         expression = substitute(parse(text, scope, f"interest.{name}"), {})
         interests[name] = Interest(tuple(arguments.values()), expression)
     return interests

@@ -11,6 +11,17 @@ from symhoa.errors import SpecError, quote
 NAME = re.compile(r"[^\W\d]\w*")
 #: Calls that bind a variable of their own, as in ``Sum(x^j, (j, 0, inf))``.
 BINDERS = ("Sum", "Integral")
+#: Each feature of a distribution, and the name of its argument if it has one.
+FEATURES = {
+    "mean": "",
+    "variance": "",
+    "sd": "",
+    "median": "",
+    "quantile": "p",
+    "cdf": "t",
+    "survival": "t",
+    "hazard": "t",
+}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

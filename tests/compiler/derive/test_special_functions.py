@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from compiler_oracle import assert_close, evaluated, function, interest_jet, jet, module_of, partial
+from compiler_oracle import assert_close, evaluated, function, interest_jet, jet, module_of
 from scipy import stats
 
 import symhoa
@@ -48,7 +48,12 @@ def test_students_quantile_in_its_degrees_of_freedom():
         ("(y/b)^(1/2)*(1 + y/b)^(-a - 3/2)/(b*beta(3/2, a))", 1e11, 3e10, 0.7),
         ("sqrt((a*y)^a*b^b/(a*y + b)^(a + b))/(y*beta(a/2, b/2))", 1e12, 5, 0.7),
         ("sqrt((a*y)^a*b^b/(a*y + b)^(a + b))/(y*beta(a/2, b/2))", 5, 1e12, 0.7),
-        ("binomial(9, y)*beta(y + a*b/5, 9 - y + (1 - a/5)*b)/beta(a*b/5, (1 - a/5)*b)", 2, 1e13, 4),
+        (
+            "binomial(9, y)*beta(y + a*b/5, 9 - y + (1 - a/5)*b)/beta(a*b/5, (1 - a/5)*b)",
+            2,
+            1e13,
+            4,
+        ),
         ("binomial(y + a - 1, y)*(a/(a + b))^a*(b/(a + b))^y", 1e13, 3, 4),
         ("(1 - y/sqrt(a + y^2))^b", 2, 3, 1e9),
         ("(sqrt(a + (y - b)^2) + b - y)^2", 2, 3, 1e9),

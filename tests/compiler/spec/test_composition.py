@@ -22,7 +22,9 @@ def test_every_catalogue_model_can_be_built_on(name):
     base = load_record(name)
     parameters = {f"{key}0": domain.as_written() for key, domain in base.parameters.items()}
     arguments = ", ".join(f"{key}={key}0" for key in base.parameters)
-    built = read_keys({"name": "m", "distribution": f"{name}({arguments})", "parameters": parameters})
+    built = read_keys(
+        {"name": "m", "distribution": f"{name}({arguments})", "parameters": parameters}
+    )
     assert built.interest.keys() >= base.interest.keys()
     assert read_keys(built.as_written() | {"name": "m"}) == built
 
@@ -51,7 +53,9 @@ def test_a_constant_can_become_a_parameter_and_pi_a_name():
 
 
 def test_an_expression_cannot_leave_its_parameters_domain():
-    model = symhoa.Model("m", distribution="poisson(mu=a + b*x)", parameters=["a", "b"], covariates="x")
+    model = symhoa.Model(
+        "m", distribution="poisson(mu=a + b*x)", parameters=["a", "b"], covariates="x"
+    )
     found = load_model(model).module.loglik([[1, 1], [-1, 1]], {"y": [0, 0, 4], "x": X})
     np.testing.assert_allclose(found, [stats.poisson.logpmf([0, 0, 4], 1 + X).sum(), np.nan])
 
@@ -101,7 +105,9 @@ def test_equations_may_use_one_another_in_any_order():
     spec = compose(load_record("normal"), equations, new, ["x", "other"])
     assert (list(spec.parameters), list(spec.covariates)) == (["a", "b", "cv"], ["x"])
     mu = np.exp(0.1 + 0.2 * X) * X / (1 + X)
-    found = load_model(symhoa.Model(**spec.as_written())).module.loglik([0.1, 0.2, 0.5], {"y": Y, "x": X})
+    found = load_model(symhoa.Model(**spec.as_written())).module.loglik(
+        [0.1, 0.2, 0.5], {"y": Y, "x": X}
+    )
     assert found == pytest.approx(stats.norm.logpdf(Y, mu, 0.5 * mu).sum())
     assert [is_equation(f) for f in (*equations, "mu ~ I(x == 1)")] == [True, True, True, False]
 
@@ -130,7 +136,9 @@ def test_a_correlation_keeps_its_parameters_apart():
     assert read_keys(spec.as_written()) == spec
     correlation = interpret(spec).correlation
     values = {"u": 1, "other(u)": 4, "v": 1, "other(v)": 3, "r": 2}
-    assert correlation.subs({s: values[s.name] for s in correlation.free_symbols}) == sp.exp(-sp.S(5) / 2)
+    assert correlation.subs({s: values[s.name] for s in correlation.free_symbols}) == sp.exp(
+        -sp.S(5) / 2
+    )
 
 
 @pytest.mark.parametrize(
