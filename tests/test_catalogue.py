@@ -8,17 +8,47 @@ import mpmath as mp
 import numpy as np
 import pytest
 from compiler_oracle import assert_close, function, jet, packed, partial
-from scipy import stats
+from scipy import integrate, special, stats
 
 import symhoa
 from symhoa import catalogue
 from symhoa.numerics.links import link
+
+
+class Huber(stats.rv_continuous):
+    """The density from SciPy's Huber loss, normalised by quadrature."""
+
+    def _pdf(self, z):
+        def height(z):
+            return np.exp(-special.huber(1.345, z))
+
+        inner = integrate.quad(height, 0, 1.345, epsabs=0)[0]
+        return height(z) / (2 * (inner + height(1.345) / 1.345))
+
+    def _cdf(self, z):
+        tail = np.exp(-1.345 * np.maximum(np.abs(z) - 1.345, 0)) * self._pdf(1.345) / 1.345
+        tail += (
+            self._pdf(0)
+            * np.sqrt(2 * np.pi)
+            * np.maximum(special.ndtr(1.345) - special.ndtr(np.abs(z)), 0)
+        )
+        return np.where(z < 0, tail, 1 - tail)
+
+    def _stats(self):
+        return 0, None, None, None
+
+
+class ZeroInflated(stats.rv_discrete):
+    def _pmf(self, y):
+        return 0.3 * (y == 0) + 0.7 * stats.poisson.pmf(y, 2.5)
+
 
 LINE, POSITIVE, COUNTS = [-0.4, 0.9, 2.6], [0.3, 1.1, 3.2], [0, 2, 7]
 #: The parameters, the responses, and the same distribution in SciPy.
 CASES = {
     "ar1": ([0.3, 0.6, 1.2], [0.5, *LINE], stats.norm(0.3 + 0.6 * np.r_[0.5, LINE[:2]], 1.2)),
     "beta": ([0.3, 5], [0.05, 0.4, 0.9], stats.beta(1.5, 3.5)),
+    "beta_binomial": ([0.3, 5], COUNTS, stats.betabinom(7, 1.5, 3.5)),
     "binomial": ([0.3], COUNTS, stats.binom(7, 0.3)),
     "bivariate_normal": (
         [0.2, 1, 1.5, 0.5, -0.4],
@@ -29,9 +59,16 @@ CASES = {
     "cauchy": ([0.5, 1.3], LINE, stats.cauchy(0.5, 1.3)),
     "exponential": ([1.7], POSITIVE, stats.expon(0, 1.7)),
     "gamma": ([1.5, 2.5], POSITIVE, stats.gamma(2.5, 0, 0.6)),
+    "generalised_gamma": (
+        [0.2, 0.8, 0.5],
+        POSITIVE,
+        stats.gengamma(4, 0.625, 0, np.exp(0.2) / 4**1.6),
+    ),
     "gev": ([0.5, 1.3, 0.2], LINE, stats.genextreme(-0.2, 0.5, 1.3)),
+    "gompertz": ([0.3, 0.5], POSITIVE, stats.gompertz(0.6, 0, 2)),
     "gpd": ([1.3, -0.2], POSITIVE, stats.genpareto(-0.2, 0, 1.3)),
     "gumbel": ([0.5, 1.3], LINE, stats.gumbel_r(0.5, 1.3)),
+    "huber": ([0.5, 1.3], [-2.4, 0.9, 2.6], Huber()(0.5, 1.3)),
     "inverse_gaussian": ([1.5, 2.5], POSITIVE, stats.invgauss(0.6, 0, 2.5)),
     "log_logistic": ([1.5, 2.5], POSITIVE, stats.fisk(2.5, 0, 1.5)),
     "logistic": ([0.5, 1.3], LINE, stats.logistic(0.5, 1.3)),
@@ -40,10 +77,14 @@ CASES = {
     "negative_binomial": ([3.5, 1.5], COUNTS, stats.nbinom(1.5, 0.3)),
     "normal": ([0.5, 1.3], LINE, stats.norm(0.5, 1.3)),
     "poisson": ([2.5], COUNTS, stats.poisson(2.5)),
+    "skew_normal": ([0.5, 1.3, 2], LINE, stats.skewnorm(2, 0.5, 1.3)),
     "student": ([0.5, 1.3], LINE, stats.t(6, 0.5, 1.3)),
+    "von_mises": ([0.5, 1.3], LINE, stats.vonmises(1.3, 0.5)),
     "weibull": ([1.5, 2.5], POSITIVE, stats.weibull_min(2.5, 0, 1.5)),
+    "weibull3": ([1.5, 4.5, -0.6], LINE, stats.weibull_min(4.5, -0.6, 1.5)),
+    "zero_inflated_poisson": ([2.5, 0.3], COUNTS, ZeroInflated()()),
 }
-COVARIATES = {"binomial": {"m": 7}, "meta": {"se": 0.5}}
+COVARIATES = {"binomial": {"m": 7}, "beta_binomial": {"m": 7}, "meta": {"se": 0.5}}
 #: Each interest's arguments, and its value in terms of the SciPy distribution.
 INTERESTS = {
     "mean": ((), lambda d: d.mean()),
@@ -66,7 +107,10 @@ INTERESTS = {
     "effect_quantile": ((0.8,), lambda d: stats.norm(d.mean(), np.sqrt(d.var() - 0.25)).ppf(0.8)),
     "shape1": ((), lambda d: d.args[0]),
     "shape2": ((), lambda d: d.args[1]),
-    "odds": ((), lambda d: d.pmf(1) / d.pmf(0) / 7),
+    "odds": ((), lambda d: d.mean() / (7 - d.mean())),
+    "rho": ((), lambda d: (d.var() / (d.mean() * (1 - d.mean() / 7)) - 1) / 6),
+    "skewness": ((), lambda d: d.stats("s")),
+    "resultant": ((), lambda d: d.expect(lambda y: np.cos(y - d.mean()))),
     "log_odds": ((), lambda d: np.log(d.pmf(1) / d.pmf(0) / 7)),
     "difference": ((), lambda d: d.mean[0] - d.mean[1]),
     "ratio": ((), lambda d: d.mean[0] / d.mean[1]),
@@ -136,7 +180,7 @@ def test_the_density_is_scipys(name):
 def test_the_interests_are_scipys(name):
     c = case(name)
     law = stats.norm(0.3 / 0.4) if name == "ar1" else c.law
-    for key in c.module.INTERESTS:
+    for key in (written.partition("(")[0] for written in c.spec.get("interest", ())):
         arguments, wanted = INTERESTS[key]
         value, gradient, hessian = c.module.interest(key, c.theta, *arguments, data=c.given)
         assert value == pytest.approx(wanted(law), rel=1e-10), key
@@ -166,21 +210,30 @@ def test_the_jets_of_each_row(name):
     moving = [*module.RESPONSES, *module.LAGS]
     exact = c.linked_jets(c.log_density)
     for order, size in enumerate((1, 1 + p, len(exact))):
-        assert_close(module.terms(c.eta, c.rows, order), exact[:size])
+        assert_close(module.log_density(c.eta, c.rows, order), exact[:size])
     for j, y in enumerate(moving if "mean" not in c.spec else ()):
-        slopes = module.slopes(c.eta, c.rows, 2)[j :: len(moving)]
+        slopes = module.log_density_dy(c.eta, c.rows, 2)[j :: len(moving)]
         assert_close(slopes, c.linked_jets(partial(c.log_density, y)))
     if hasattr(module, "log_cdf"):
         assert_close(module.log_cdf(c.eta, c.rows, 2), c.linked_jets(c.function("log({cdf})")))
         survivor = c.linked_jets(c.function("log(1 - ({cdf}))"))
         assert_close(module.log_survivor(c.eta, c.rows, 2), survivor)
     if module.RANK:
-        centres, statistics = module.statistics(c.rows)
-        coefficients = module.coefficients(c.eta, c.rows, centres).reshape(len(statistics), -1)
+        centres, statistics = module.sufficient_statistics(c.rows)
+        coefficients = module.canonical_coefficients(c.eta, c.rows, centres).reshape(
+            len(statistics), -1
+        )
         assert_close(coefficients.T @ statistics, exact)
 
 
-@every_model
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in catalogue.specs()
+        if case(name).module.PHI == "directions" and case(name).module.DIRECTIONS != "density"
+    ],
+)
 def test_the_tangent_exponential_model(name):
     c = case(name)
     module, p, d = c.module, len(c.theta), len(c.module.RESPONSES)
@@ -211,8 +264,18 @@ def test_the_expected_information(name):
     c = case(name)
     module, law = c.module, c.law
     if "mean" in c.spec:
-        y = np.arange(8 if name == "binomial" else 200)
+        y = np.arange(8 if c.given else 200)
         data, weight = {"y": y[:, None], "m": [7]}, law.pmf(y)
+    elif name in ("huber", "von_mises"):  # Gauss's rule on pieces, as one has corners
+        edges = (
+            [-np.pi, np.pi]
+            if name == "von_mises"
+            else 0.5 + 1.3 * np.array([-30, -1.345, 1.345, 30])
+        )
+        z, weight = np.polynomial.legendre.leggauss(40)
+        half = np.diff(edges)[:, None] / 2
+        y = (np.array(edges)[:-1, None] + half * (z + 1)).ravel()
+        data, weight = {"y": y[:, None]}, (half * weight).ravel() * law.pdf(y)
     elif name in ("ar1", "bivariate_normal"):
         z, weight = np.polynomial.hermite_e.hermegauss(4)
         weight = weight / weight.sum()
@@ -285,7 +348,7 @@ def test_impossible_values_give_no_warning_and_no_number(name):
 
 
 @pytest.mark.parametrize("name", ["gamma", "beta"])
-def test_directions_by_quadrature_far_in_the_tails(name):
+def test_directions_far_in_the_tails(name):
     c = case(name)
     y = np.array([1e-9, 60] if name == "gamma" else [1e-9, 1 - 1e-9])
     cdf = c.function("{cdf}")

@@ -9,7 +9,14 @@ import sympy as sp
 
 from symhoa import limits
 from symhoa.compiler.spec import guards
-from symhoa.compiler.spec.functions import CONSTANTS, FACTORIAL_LIKE, FUNCTIONS, Callee, Integral, Sum
+from symhoa.compiler.spec.functions import (
+    CONSTANTS,
+    FACTORIAL_LIKE,
+    FUNCTIONS,
+    Callee,
+    Integral,
+    Sum,
+)
 from symhoa.compiler.spec.tokens import BINDERS, Token, bound_variables, fault, tokenise
 from symhoa.errors import SpecError, listing, quote, suggest
 

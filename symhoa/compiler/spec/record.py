@@ -22,6 +22,7 @@ __all__ = ["KEYS", "Spec", "checked", "normal_text", "read_file", "read_keys", "
 
 T = TypeVar("T")
 
+_LONGEST = limits.NAME_CHARACTERS
 #: A generated module with one of these names would hide a module that it imports.
 _IMPORTED = ("collections", "concurrent", "itertools", "math", "numpy", "scipy", "typing")
 _VARIABLES = ("response", "parameters", "covariates")
@@ -158,10 +159,10 @@ def _check_keys(keys: Mapping[str, Any]) -> None:
 
 def _model_name(name: object) -> str:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)) or (
-        len(name) > limits.NAME_CHARACTERS
+        len(name) > _LONGEST
     ):
         raise SpecError(
-            f"name: {quote(name)} cannot name a module. Use up to {limits.NAME_CHARACTERS} ASCII letters, "
+            f"name: {quote(name)} cannot name a module. Use up to {_LONGEST} ASCII letters, "
             "digits and underscores, beginning with a letter."
         )
     if keyword.iskeyword(name):
@@ -187,7 +188,7 @@ def _table(keys: Mapping[str, Any], key: str, read: Callable[[Any, str], T]) -> 
         if key == "interest" and name in ("pivot", "cdf", "support"):
             raise SpecError(misplaced)
         try:
-            entries[name] = read(value, f"{key}.{name[:limits.NAME_CHARACTERS]}")
+            entries[name] = read(value, f"{key}.{name[:_LONGEST]}")
         except SpecError as error:
             if name in _PLAIN_KEYS:
                 raise SpecError(f"{misplaced} If it is a name of your own, {error}") from None
@@ -220,9 +221,9 @@ def _check_names(spec: Spec) -> None:
         for written in getattr(spec, key):
             name, arguments = split_call(written) if key == "interest" else (written, ())
             for word in (name, *arguments):
-                if not NAME.fullmatch(word) or len(word) > limits.NAME_CHARACTERS:
+                if not NAME.fullmatch(word) or len(word) > _LONGEST:
                     raise SpecError(
-                        f"{key}: {quote(word)} is not a name. Use up to {limits.NAME_CHARACTERS} letters, "
+                        f"{key}: {quote(word)} is not a name. Use up to {_LONGEST} letters, "
                         "digits and underscores, not beginning with a digit."
                     )
             if len(set(arguments)) < len(arguments):
@@ -269,7 +270,7 @@ def _check_parameters(spec: Spec) -> None:
     for name, value in spec.start.items():
         if name not in spec.parameters:
             raise SpecError(
-                f"start.{name[:limits.NAME_CHARACTERS]}: no such parameter. {suggest(name, spec.parameters)}"
+                f"start.{name[:_LONGEST]}: no such parameter. {suggest(name, spec.parameters)}"
             )
         if not spec.parameters[name].low < value < spec.parameters[name].high:
             raise SpecError(f"start.{name}: it must be {spec.parameters[name].in_words()}.")

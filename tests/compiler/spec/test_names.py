@@ -36,8 +36,8 @@ def answers(names):
     found = [*module.evaluate(theta, data), V, module.phi_theta(theta, data, V)]
     found += module.interest(f, theta, 0.7, data={k: 3})
     row = {name: np.array(value, float) for name, value in data.items()}
-    centres, statistics = module.statistics(row)
-    found.append(module.coefficients(theta, row, centres)[::6].T @ statistics)
+    centres, statistics = module.sufficient_statistics(row)
+    found.append(module.canonical_coefficients(theta, row, centres)[::6].T @ statistics)
     return np.concatenate([np.ravel(part) for part in found])
 
 
