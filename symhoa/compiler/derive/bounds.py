@@ -78,6 +78,8 @@ class Bounds:
             forwards = isinstance(e, sp.Sum) or all(self.nonnegative(b - a) for _, a, b in e.limits)
             positive = forwards and Bounds(self.domains, strict=True).nonnegative(e.function)
             return _POSITIVE if positive else _LINE
+        if isinstance(e, sp.atan2):
+            return 0.0 if self.nonnegative(e.args[0]) else -math.pi, math.pi
         if isinstance(e, sp.zeta):
             return _POSITIVE if self(e.args[0])[0] >= 1 else _LINE
         if e.is_Add:
