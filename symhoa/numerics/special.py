@@ -174,11 +174,12 @@ def gamma_sign(x: Any) -> Any:
 
 def polygamma(k: Any, x: Any) -> Any:
     """The k-th derivative of the digamma function."""
-    if np.ndim(k):
-        return special.polygamma(k, x)
-    if k == 0:
+    if np.ndim(k) == 0 and k == 0:
         return special.psi(x)
-    return -((-1) ** k) * special.gamma(k + 1) * special.zeta(k + 1, x)
+    least = -1000  # SciPy steps up from a negative x one unit at a time, however far that is
+    if (np.min(x, initial=0) if isinstance(x, np.ndarray) else x) >= least and np.ndim(k) == 0:
+        return -((-1) ** k) * special.gamma(k + 1) * special.zeta(k + 1, x)
+    return special.polygamma(k, np.where(x < least, np.nan, x))
 
 
 def log_rising(b: Any, d: Any, order: int) -> list[Any]:
