@@ -105,6 +105,10 @@ class Expression(Protocol):
     def count(self) -> int | None:
         """The number of members, or None if it does not vary."""
 
+    @property
+    def numerical(self) -> bool:
+        """Whether each evaluation needs a quadrature."""
+
     def take(self, members: Array, /) -> "Expression": ...
 
     def __call__(self, inputs: Sequence[Array]) -> Jet:
@@ -135,6 +139,12 @@ class Function:
             (only.inner == LINE and only.outer == ends)
             or (self._of_coordinates and only.inner == ends)
         )
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether an evaluation needs a quadrature, and so costs far more than one of ℓ."""
+        inner = [q.function for q in self.quantities if isinstance(q, _Input)]
+        return getattr(self.generated, "numerical", False) or any(f.is_costly for f in inner)
 
     def as_quantity(self) -> "_Input":
         """This function as an input of another."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
-from symhoa.parameters.functions import Constraint
+from symhoa.parameters.functions import Constraint, Function, Quantity
+from symhoa.parameters.links import LINE
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.newton import TOLERANCE, maximise
 from symhoa.solve.solution import Outcome, Solution
@@ -32,6 +33,8 @@ _WIDENINGS = (0.1, 0.5, 2.0, -0.1, -0.5)
 _HIGHER = 1e-6
 #: After a failure, other starts lie these many standard errors along so many of ψ's coordinates.
 _SHIFTS, _MOST_AXES = (-10.0, -2.0, 2.0, 10.0), 4
+#: A maximum on the tangent plane may gain about this much in ℓ on the curved constraint itself.
+_PLANE_SLACK = 3.0
 #: An end of ψ's range is approached to this many e-folds, where ℓ has its limit to 11 digits.
 _AT_THE_END = 25.0
 
@@ -233,6 +236,8 @@ class Profile:
         if not len(index := np.flatnonzero(self.may_improve(points))):
             return improved
         owner, starts = self._other_starts(points, index)
+        if self.constraint.size == 1 and self.constraint.functions[0].is_costly:
+            owner, starts = self._promising(points[owner], owner, starts)
         if not len(owner):
             return improved
         near = self.origin[points.cases[owner]]
@@ -245,6 +250,31 @@ class Profile:
         wins = merit[order[first]] > _merit(points.at)[index] + _HIGHER
         points[index[wins]], improved[index[wins]] = trial[order[first][wins]], True
         return improved
+
+    def _promising(self, points: Points, owner: Array, starts: Array) -> tuple[Array, Array]:
+        """The starts that lead to another maximum on the constraint's tangent plane at each point.
+
+        That plane costs nothing to evaluate. Where a point is irregular, all its starts are kept.
+        """
+        at, columns, sets = points.at, self.constraint.columns, self.sets[points.cases]
+        gradient, coordinates = (
+            at.jacobian[:, 0, self.constraint.slots[0]],
+            self.likelihood.coordinates,
+        )
+        plane = Constraint([Function([Quantity(columns, gradient, LINE)], None, LINE)], coordinates)
+        ends = maximise(
+            lambda u, active: self.likelihood(u, sets[active]),
+            coordinates,
+            starts,
+            plane,
+            plane(at.u)[0],
+            at.scale,
+            _PASSES,
+        )
+        gain = ends.value - at.value
+        other = at.converged & ends.attained & (np.abs(gain) > _HIGHER) & (gain > -_PLANE_SLACK)
+        kept = other | ~at.converged
+        return owner[kept], np.where(other[:, None], ends.u, starts)[kept]
 
     def _other_starts(self, points: Points, index: Array) -> tuple[Array, Array]:
         """Other starts for some of the points, and the number of the point that each is for."""
