@@ -102,5 +102,6 @@ def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached
         last = _Last(*(array[left] for array in last))
     if unchecked:  # where the profile may have other branches, none must be higher at the limit
         numbers, parts = zip(*unchecked)
-        result.end[np.concatenate(numbers)[profile.improve(Points.joined(parts))]] = End.FAILED
+        higher = profile.improve(Points.joined(parts), quick=True)
+        result.end[np.concatenate(numbers)[higher]] = End.FAILED
     return result

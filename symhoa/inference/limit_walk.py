@@ -67,8 +67,7 @@ def walk_to_limits(
     walk.run(np.arange(len(start)))
     for _ in range(_RESTARTS):
         # On a higher branch the limit lies further out.
-        doubtful = (walk.end == End.FOUND) & scalar.profile.may_improve(walk.points)
-        points = walk.points[index := np.flatnonzero(doubtful)]
+        points = walk.points[index := np.flatnonzero(walk.end == End.FOUND)]
         if not (higher := scalar.profile.improve(points)).any():
             break
         walk.restart(index[higher], points[higher])

@@ -97,13 +97,3 @@ def log_q(
     departure = (psi_theta * delta).sum(axis=1)
     log_factor = logdet_phi - logdet_phi_hat + (logdet_j_hat - logdet_j_tilde) / 2
     return np.log(np.abs(departure)) + log_factor[:, None], np.sign(departure) * sign[:, None]
-
-
-LARGEST_CORRECTION = 1.0
-
-
-def __getattr__(name: str) -> object:
-    """Names that have moved to the package."""
-    import symhoa.inference
-
-    return getattr(symhoa.inference, name if name[0] != "_" else "?")

@@ -12,8 +12,8 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
-from symhoa.parameters.functions import Constraint, Function, Quantity
-from symhoa.parameters.links import LINE
+from symhoa.parameters.functions import Constraint
+from symhoa.solve.branches import HIGHER, merit, other_starts, promising
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.newton import TOLERANCE, maximise
 from symhoa.solve.solution import Outcome, Solution
@@ -29,12 +29,6 @@ _STAGES, _SHORTEST_STAGE = 60, 1e-9
 _ON_THE_EDGE, _WELL_INSIDE = 10.0, 2.0
 #: Moves of a log-scale parameter that may bring all the data within a moving support.
 _WIDENINGS = (0.1, 0.5, 2.0, -0.1, -0.5)
-#: A constrained maximum replaces another if its ℓ is higher by more than the solver's error.
-_HIGHER = 1e-6
-#: After a failure, other starts lie these many standard errors along so many of ψ's coordinates.
-_SHIFTS, _MOST_AXES = (-10.0, -2.0, 2.0, 10.0), 4
-#: A maximum on the tangent plane may gain about this much in ℓ on the curved constraint itself.
-_PLANE_SLACK = 3.0
 #: An end of ψ's range is approached to this many e-folds, where ℓ has its limit to 11 digits.
 _AT_THE_END = 25.0
 
@@ -161,8 +155,8 @@ class Profile:
             near_both[n + np.arange(len(edge))] = inside
             start = self._ahead(near_both, x[both])
             at = self._maximise(near_both, x[both], start, _PASSES, tolerance)
-            merit = _merit(at)
-            wins = np.flatnonzero(merit[n:] > merit[edge])
+            height = merit(at)
+            wins = np.flatnonzero(height[n:] > height[edge])
             at[edge[wins]] = at[n + wins]
             at = at[:n]
         if self._is_the_estimates:
@@ -225,81 +219,41 @@ class Profile:
             return np.zeros(len(cases), dtype=bool)
         return np.isin(self.sets[cases], list(starts))
 
-    def may_improve(self, points: Points) -> Array:
-        """Where a solution is irregular, or may not be on the highest branch."""
-        doubtful = ~points.at.converged | self.may_branch(points.cases)
-        return doubtful & np.isfinite(points.x.sum(axis=1))
+    def improve(self, points: Points, quick: bool = False) -> Array:
+        """Try other starts, in place, and say where one led higher.
 
-    def improve(self, points: Points) -> Array:
-        """Try other starts where that may help, in place, and say where one did."""
+        That is done where a solution is irregular, or may not be on the highest branch. If the
+        likelihood has shown no other maximum, a ``quick`` search takes the constraint as flat.
+        """
         improved = np.zeros(len(points), dtype=bool)
-        if not len(index := np.flatnonzero(self.may_improve(points))):
+        doubtful = ~points.at.converged | self.may_branch(points.cases)
+        if not len(index := np.flatnonzero(doubtful & np.isfinite(points.x.sum(axis=1)))):
             return improved
-        owner, starts = self._other_starts(points, index)
-        if self.constraint.size == 1 and self.constraint.functions[0].is_costly:
-            owner, starts = self._promising(points[owner], owner, starts)
+        cases, maximum = points.cases[index], self.estimate.maximum
+        owner, starts = other_starts(
+            maximum if self._is_the_estimates else None,
+            self.sets[cases],
+            self.origin.at[cases],
+            ~points.at.attained[index],
+            self.likelihood.coordinates,
+            self.constraint.columns,
+        )
+        owner, (first, *others) = index[owner], self.constraint.functions
+        if not others and (first.linear or first.is_costly or (quick and not maximum.modes)):
+            sets = self.sets[points.cases[owner]]
+            kept, starts = promising(
+                self.likelihood, self.constraint, sets, points.at[owner], starts
+            )
+            owner, starts = owner[kept], starts[kept]
         if not len(owner):
             return improved
         near = self.origin[points.cases[owner]]
         if (irregular := ~near.at.converged).any():  # whose information is no guide to the scale
             near.at.scale[irregular] = self.visit(near.cases[irregular], starts[irregular]).at.scale
         trial = self.attempt(near, points.x[owner], starts)
-        merit = _merit(trial.at)
-        order = np.lexsort((-merit, owner))
-        index, first = np.unique(owner[order], return_index=True)
-        wins = merit[order[first]] > _merit(points.at)[index] + _HIGHER
-        points[index[wins]], improved[index[wins]] = trial[order[first][wins]], True
+        order = np.lexsort((-merit(trial.at), owner))
+        index, places = np.unique(owner[order], return_index=True)
+        best = trial[order[places]]
+        wins = merit(best.at) > merit(points.at)[index] + HIGHER
+        points[index[wins]], improved[index[wins]] = best[wins], True
         return improved
-
-    def _promising(self, points: Points, owner: Array, starts: Array) -> tuple[Array, Array]:
-        """The starts that lead to another maximum on the constraint's tangent plane at each point.
-
-        That plane costs nothing to evaluate. Where a point is irregular, all its starts are kept.
-        """
-        at, columns, sets = points.at, self.constraint.columns, self.sets[points.cases]
-        gradient, coordinates = (
-            at.jacobian[:, 0, self.constraint.slots[0]],
-            self.likelihood.coordinates,
-        )
-        plane = Constraint([Function([Quantity(columns, gradient, LINE)], None, LINE)], coordinates)
-        ends = maximise(
-            lambda u, active: self.likelihood(u, sets[active]),
-            coordinates,
-            starts,
-            plane,
-            plane(at.u)[0],
-            at.scale,
-            _PASSES,
-        )
-        gain = ends.value - at.value
-        other = at.converged & ends.attained & (np.abs(gain) > _HIGHER) & (gain > -_PLANE_SLACK)
-        kept = other | ~at.converged
-        return owner[kept], np.where(other[:, None], ends.u, starts)[kept]
-
-    def _other_starts(self, points: Points, index: Array) -> tuple[Array, Array]:
-        """Other starts for some of the points, and the number of the point that each is for."""
-        maximum, coordinates = self.estimate.maximum, self.likelihood.coordinates
-        cases, origin = points.cases[index], self.origin.at
-        sets, groups = self.sets[cases], [(index, origin.u[cases])]
-        if self._is_the_estimates:
-            groups.append((index, maximum.start[sets]))
-            for j, one in zip(index.tolist(), sets.tolist()):
-                others = [maximum.starts[one]] if one in maximum.starts else []
-                others += [maximum.modes[one].u] if one in maximum.modes else []
-                groups += [(np.full(len(u), j), u) for u in others]
-        failed = ~points.at.attained[index]
-        if failed.any() and not coordinates.layout.grouped:
-            # The constraint may be met only far along ψ's own coordinates, or at a wider scale.
-            index, u, axes = index[failed], origin.u[cases[failed]], np.eye(coordinates.size)
-            errors = np.abs(coordinates.layout.diagonal(origin.information[cases[failed]])) ** -0.5
-            own, wider = axes[self.constraint.columns[:_MOST_AXES]], axes[coordinates.linked]
-            groups += [(index, u + shift * errors * axis) for shift in _SHIFTS for axis in own]
-            groups += [(index, u + _WELL_INSIDE * axis) for axis in wider[:_MOST_AXES]]
-        owner, starts = map(np.concatenate, zip(*groups))
-        usable = np.isfinite(starts).all(axis=1)
-        return owner[usable], starts[usable]
-
-
-def _merit(at: Solution) -> Array:
-    """The height of each maximum. An interior one beats an edge of the same height."""
-    return np.where(at.attained, at.value + 2 * _HIGHER * at.converged, -np.inf)
