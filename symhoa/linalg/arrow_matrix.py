@@ -75,6 +75,8 @@ class Layout:
 
     def position(self, r: Array, c: Array) -> Array:
         """Where entry (r, c) is stored; `entries` for one that is always 0."""
+        if not self.grouped:
+            return np.asarray(r * self.size + c)
         m, b = self.local.shape[1], len(self.border)
         (gr, i), (gc, j) = (self.block[r], self.slot[r]), (self.block[c], self.slot[c])
         blocks, right, below = self._starts

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ def build_coordinates(
     ``fixed`` holds coefficients, and parameters without a formula, at known values; other names
     in it are ignored. ``grouped=False`` keeps the information dense, as dependent rows need.
     """
+    if not formulas and not fixed:
+        return _plain(tuple(domains.items()))
     fixed = fixed or {}
     predictors = {
         name: Predictor.known(name, domain, fixed[name])
@@ -60,6 +63,12 @@ def build_coordinates(
             held = {label: fixed[label] for label in formulas[name].names if label in fixed}
             predictors[name] = replace(one, fixed=held, order=formulas[name].names)
     return Coordinates(list(predictors.values()), np.concatenate(groups))
+
+
+@lru_cache(maxsize=64)
+def _plain(domains: tuple[tuple[str, Domain], ...]) -> Coordinates:
+    """Without formulas the coordinates depend on no data, so every fit can share them."""
+    return Coordinates([Predictor.constant(name, domain) for name, domain in domains])
 
 
 def _without(formula: Linear, fixed: Mapping[str, float]) -> Linear:

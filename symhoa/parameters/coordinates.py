@@ -1,7 +1,7 @@
 """Working coordinates: unbounded, orthogonal, and one step away from the coefficients."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -159,10 +159,14 @@ class Coordinates:
 
 def _dense_products(x: Array, z: Array) -> tuple[Callable[[Array], Array], Array, Array]:
     r, s = np.indices((x.shape[1], z.shape[1])).reshape(2, -1)
-    if len(x) * len(r) > _STORED_PRODUCTS:
-        return lambda rows: np.stack([(x.T * row @ z).ravel() for row in rows], axis=1), r, s
-    products = (x[:, r] * z[:, s]).T.copy()
-    return lambda rows: products @ rows.T, r, s
+    products = cache(lambda: (x.T[:, None] * z.T).reshape(len(r), len(x)))
+
+    def apply(rows: Array) -> Array:
+        if len(rows) == 1 or len(x) * len(r) > _STORED_PRODUCTS:
+            return np.stack([(x.T * row @ z).ravel() for row in rows], axis=1)
+        return products() @ rows.T
+
+    return apply, r, s
 
 
 def _sparse_products(x: Any, z: Any) -> tuple[Callable[[Array], Array], Array, Array]:

@@ -16,6 +16,9 @@ from symhoa.solve.solution import Outcome, Solution
 _TRIAL_PASSES = 80
 #: A maximum this far below the best is outside every confidence set up to the level 0.99999.
 OUT_OF_REACH = 10.0
+#: A climb is on the leader's peak if it is within 2 standard errors, and its own quadratic model
+#: agrees with the leader's to this share.
+_PEAK, _MISMATCH = 4.0, 1 / 3
 #: Where ℓ is concave and the decrement is below 1, this multiple of it bounds what is left to gain.
 _MOST_GAIN = 10.0
 #: A climb that has not ended must be this much higher than a maximum to cast doubt on it.
@@ -73,15 +76,17 @@ def futile(layout: Layout, leader: Solution, owner: Array, margin: float) -> Aba
     """Give up a climb that is reaching its owner's leader, or will end ``margin`` below it."""
 
     def abandon(run: Solution, active: Array) -> Array:
-        if not np.count_nonzero(near := run.definite & (run.decrement < 1)):
+        if not np.count_nonzero(near := run.definite & (run.decrement < _PEAK)):
             return near
         j = owner[active]
         gap = run.u - leader.u[j]
-        distance = np.vecdot(gap, layout.times(leader.information[j], gap[..., None])[..., 0])
-        # On the leader's own quadratic peak, the decrement is the squared distance.
-        same = (np.abs(run.decrement - distance) < distance / 4) & leader.converged[j]
+        gaps = np.stack([gap, gap + run.step], axis=-1)
+        now, after = (gaps * layout.times(leader.information[j], gaps)).sum(axis=1).T
+        # On the leader's own peak the step leads to it, and the decrement is the squared distance.
+        same = (after < _MISMATCH**2 * now) & (np.abs(run.decrement - now) < _MISMATCH * now)
+        same &= leader.converged[j] & (run.value < leader.value[j])
         low = run.value + _MOST_GAIN * run.decrement < leader.value[j] - margin
-        return near & ((same & (run.value < leader.value[j])) | (low & leader.attained[j]))
+        return near & (same | (low & (run.decrement < 1) & leader.attained[j]))
 
     return abandon
 

@@ -47,6 +47,12 @@ _HEMMED_IN = Diagnosis(
     "support or a parameter leaves its domain in some row. Likelihood asymptotics do not "
     "hold there. Bound the parameters, use a log or logit link, or choose another model.",
 )
+_POLE = Diagnosis(
+    "boundary",
+    "The likelihood is unbounded: it diverges on the boundary where an observation reaches the end "
+    "of the support, and the search found no maximum inside. Bound or fix the shape or the "
+    "threshold, or choose another model.",
+)
 _SWAMPED = Diagnosis(
     "imprecise", f"Rounding error swamps the likelihood where the search ended. {_RESCALE}"
 )
@@ -103,7 +109,10 @@ def diagnose(
     for which, row in cases(running, np.c_[signs, separated]):
         conclude(which, _runaway(likelihood, row[:-1], bool(row[-1])))
     conclude(ended, _singular(likelihood))
-    conclude(evidence.hemmed_in(likelihood, end, units, sets, pending), _HEMMED_IN)
+    hemmed_in = evidence.hemmed_in(likelihood, end, units, sets, pending)
+    # At a pole of the density, even the last bit of a parameter changes the likelihood.
+    conclude(hemmed_in & (noise > TOO_NOISY) & likelihood.has_moving_support, _POLE)
+    conclude(hemmed_in, _HEMMED_IN)
     conclude(noise > SWAMPED, _SWAMPED)
     conclude(pending.copy(), _FAILED)
     return dict(zip(sets.tolist(), found))

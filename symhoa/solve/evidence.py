@@ -8,9 +8,10 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
+from symhoa.solve.contest import FAR
 from symhoa.solve.rounding import least_eigenvalue
 from symhoa.solve.solution import Solution
-from symhoa.solve.starts import diverse_starts
+from symhoa.solve.starts import diverse_starts, values_at
 from symhoa.solve.tolerances import SAME_HEIGHT, SINGULAR
 
 #: A claim about every parameter value is checked at this many unlike points.
@@ -34,7 +35,7 @@ _FADED = 1e-7
 _CERTAIN = 1e-7
 #: The likelihood is at a wall if it is undefined this many units away.
 _WALL = 1e-4
-#: Walls are sought along at most this many axes, and along the step.
+#: Walls are sought along at most this many axes, and along all at once.
 _MOST_AXES = 50
 
 
@@ -51,32 +52,36 @@ def runaway(
     likelihood: Likelihood, end: Solution, travel: Array, units: Array, sets: Array
 ) -> Array:
     """The direction in which each search that has levelled off is leaving, or 0 if it is not."""
-    coordinates = likelihood.coordinates
-    linked, step = coordinates.linked, np.where(end.converged[:, None], 0, end.step)
+    linked = likelihood.coordinates.linked
+    step, far = np.where(end.converged[:, None], 0, end.step), linked & (np.abs(travel) > FAR)
     left = np.abs(travel) > np.where(linked, _LEFT_LINKED, _LEFT_PLAIN * units)
-    advancing = left & (step / travel > _ADVANCING)
-    faded = np.abs(coordinates.layout.diagonal(end.information)) * units**2 < _FADED
-    faded &= left & ~advancing
+    # Far along a ridge the step is short and noisy, but its coordinates still move in proportion.
+    pace = step / travel
+    on_ridge = np.where(far & (pace > 0), _INVOLVED * pace, np.inf).min(axis=1, keepdims=True)
+    advancing = left & (pace > np.minimum(_ADVANCING, on_ridge))
+    faded = left & _has_faded(likelihood, end, travel * left, units, sets)
+
+    # A long step that gains nothing gives the direction exactly. The way come gives it roughly.
+    size = np.abs(step * linked)
+    turned = (left & (pace < 0) & (size > _LONG_STEP)).any(axis=1)
+    exact = (end.definite & (size.max(axis=1) > _LONG_STEP) & ~turned)[:, None]
+    stepping = advancing | (size > _ADVANCING * size.max(axis=1, keepdims=True))
+    by_step = np.where(stepping, step, np.sign(travel) * faded)
+    direction = np.where(exact, by_step, travel * (advancing | faded | far))
+    return np.where(np.isfinite(direction), direction, 0)
+
+
+def _has_faded(
+    likelihood: Likelihood, end: Solution, travel: Array, units: Array, sets: Array
+) -> Array:
+    """The coordinates that no longer have any effect."""
+    linked, layout = likelihood.coordinates.linked, likelihood.coordinates.layout
+    faded = np.abs(layout.diagonal(end.information)) * units**2 < _FADED
     if len(j := np.flatnonzero((faded & ~linked).any(axis=1))):
         # On the whole line the unit is only a guess, so check that ℓ stays level further out.
-        further = end.u[j] + np.where(faded[j] & ~linked, travel[j], 0)
-        faded[j] &= (
-            linked | (likelihood.value(further, sets[j]) > end.value[j] - SAME_HEIGHT)[:, None]
-        )
-    # A step that can be trusted gives the direction exactly. The way come gives it roughly.
-    longest = np.abs(step * linked).max(axis=1, keepdims=True)
-    trusted = (
-        end.definite[:, None]
-        & (longest > _LONG_STEP)
-        & ~(left & (step * travel < 0) & (np.abs(step) > _LONG_STEP) & linked).any(
-            axis=1, keepdims=True
-        )
-    )
-    stepping = advancing | (linked & (np.abs(step) > _ADVANCING * longest))
-    direction = np.where(trusted, step * stepping, travel * advancing)
-    lost = faded & ~(trusted & stepping)
-    direction = np.where(lost, np.where(trusted, np.sign(travel), travel), direction)
-    return np.where(np.isfinite(direction), direction, 0)
+        further = likelihood.value(end.u[j] + travel[j] * (faded[j] & ~linked), sets[j])
+        faded[j] &= linked | (further > end.value[j] - SAME_HEIGHT)[:, None]
+    return faded
 
 
 def coefficient_signs(likelihood: Likelihood, direction: Array) -> Array:
@@ -111,14 +116,9 @@ def hemmed_in(
     """Whether ℓ rises towards a point that is very close, and at which it is undefined."""
     found, size = np.zeros(len(sets), dtype=bool), units.shape[1]
     if asked.any():
-        axes = np.eye(min(size, _MOST_AXES) + 1, size, -1) + np.eye(min(size, _MOST_AXES) + 1, 1)
-        errors = np.abs(likelihood.coordinates.layout.diagonal(end.information)) ** -0.5
-        reach = np.where(
-            likelihood.coordinates.linked, 1, np.fmin(units, np.fmax(errors, np.abs(end.u) * 1e-10))
-        )
-        points = end.u[asked, None] + _WALL * axes * (np.sign(end.score) * reach)[asked, None]
-        values = likelihood.value(points.reshape(-1, size), sets[asked].repeat(len(axes)))
-        found[asked] = np.isinf(values).reshape(-1, len(axes)).any(axis=1)
+        axes = np.vstack([np.ones(size), np.eye(min(size, _MOST_AXES), size)])
+        points = end.u[asked, None] + _WALL * axes * (np.sign(end.score) * units)[asked, None]
+        found[asked] = np.isinf(values_at(likelihood, points, sets[asked])).any(axis=1)
     return found
 
 

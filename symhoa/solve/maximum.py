@@ -10,15 +10,17 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
-from symhoa.solve.contest import OUT_OF_REACH, try_starts
+from symhoa.solve.contest import FAR, OUT_OF_REACH, try_starts
 from symhoa.solve.contest import Maximum as Maximum
 from symhoa.solve.contest import climb as climb
 from symhoa.solve.menus import Menus
 from symhoa.solve.mirrors import move_to_nearest_mirror
 from symhoa.solve.rounding import least_eigenvalue
 from symhoa.solve.scatter import scattered_maxima
+from symhoa.solve.solution import Outcome
 from symhoa.solve.starts import best_of, diverse_starts, first_guess, is_curve, values_at
 from symhoa.solve.support import starts_beside_the_edge
+from symhoa.solve.tolerances import THERE
 
 #: The most starts that one search adds for a data set; fewer for a design with groups.
 _MOST_STARTS, _MOST_GROUPED_STARTS = 16, 4
@@ -113,7 +115,9 @@ def _leave_saddles(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     coordinates, end = likelihood.coordinates, maximum.best[sets]
     size = np.where(coordinates.linked, 1, np.abs(end.u))
     outwards = coordinates.linked | (end.step * end.u > 0)
-    stuck = end.attained & ~(outwards & (np.abs(end.step) > _RUNNING * size)).any(axis=1)
+    running = outwards & (np.abs(end.step) > _RUNNING * size)
+    running |= coordinates.linked & (np.abs(end.u - maximum.guess[sets]) > FAR)
+    stuck = end.attained & (end.decrement < THERE) & ~running.any(axis=1)
     if stuck.any() and not coordinates.layout.grouped:
         information = coordinates.layout.dense(end.information[stuck])
         kick = _KICK * unit_scale(information) * least_eigenvalue(information)[1]
@@ -126,7 +130,11 @@ def _search_widely(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     """Try starts of every quality, since the best ones may all lead to the same place."""
     if len(sets):
         count = _MOST_GROUPED_STARTS if likelihood.coordinates.layout.grouped else _MOST_STARTS
-        try_starts(likelihood, maximum, sets, diverse_starts(likelihood, sets, count))
+        starts = diverse_starts(likelihood, sets, count)
+        # A climb that was still rising when its passes ran out goes on.
+        rising = (maximum.best.outcome[sets] == Outcome.STALLED)[:, None]
+        unfinished = np.where(rising, maximum.best.u[sets], np.nan)[:, None]
+        try_starts(likelihood, maximum, sets, np.concatenate([unfinished, starts], axis=1))
 
 
 def _scatter(likelihood: Likelihood, maximum: Maximum, sets: Array, given: Array | None) -> None:
@@ -160,12 +168,27 @@ def _search_around(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Arr
         return sets[:0]
     sets = sets[rugged.any(axis=1)]
     menus, u = Menus(likelihood, sets), maximum.best.u[sets]
-    varied = [menus.varied(u, a) for a in np.flatnonzero(rugged.any(axis=0)).tolist()]
-    values = values_at(likelihood, points := np.concatenate(varied, axis=1), sets)
     drop = OUT_OF_REACH + _HOPELESS_PER_ROW * likelihood.sample.counts()[sets]
-    hopeful = values > (maximum.best.value[sets] - drop)[:, None]
-    if count := min(hopeful.sum(axis=1).max(), _MOST_STARTS):
-        points[~hopeful] = np.nan
+    floor = (maximum.best.value[sets] - drop)[:, None]
+    varied = [_varied(menus, u, a, floor) for a in np.flatnonzero(rugged.any(axis=0)).tolist()]
+    points, values = (np.concatenate(parts, axis=1) for parts in zip(*varied))
+    if count := min((values > floor).sum(axis=1).max(), _MOST_STARTS):
+        points[~(values > floor)] = np.nan
         try_starts(likelihood, maximum, sets, starts := best_of(points, values, count))
         maximum.starts.update(zip(sets.tolist(), starts))
     return sets
+
+
+def _varied(menus: Menus, u: Array, a: int, floor: Array) -> tuple[Array, Array]:
+    """The points u with other values of parameter a, and ℓ there.
+
+    Rival maxima differ mostly in locations. So for a scale or a shape, a large batch keeps only
+    the lowest and the highest value at which ℓ is above ``floor``.
+    """
+    likelihood, points = menus.likelihood, menus.varied(u, a)
+    values, span = values_at(likelihood, points, menus.sets), likelihood.coordinates.spans[a]
+    if likelihood.sample.sets <= _FEW_SETS or not likelihood.coordinates.bare_linked[span].any():
+        return points, values
+    sizes = [np.where(values > floor, side * points[..., span.start], -np.inf) for side in (-1, 1)]
+    extremes = np.arange(len(u))[:, None], np.stack(sizes, axis=1).argmax(axis=-1)
+    return points[extremes], values[extremes]

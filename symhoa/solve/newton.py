@@ -222,8 +222,12 @@ class _Search:
         """Choose the length of the step from each kept trial, and see if it heads for an edge."""
         best, linked, tried = self.best, self.space.linked, self.length
         size = np.abs(best.step)
-        self.length, self.edge = self.longest(size), self.edge & ~kept
-        if number and np.count_nonzero((size > strides.NARROW_EDGE_STEP) & linked):
+        self.edge = self.edge & ~kept
+        if not np.count_nonzero(long := size > strides.NARROW_EDGE_STEP):
+            self.length = np.ones(len(size))
+            return
+        self.length = self.longest(size)
+        if number and np.count_nonzero(long & linked):
             edge = kept & strides.heading_for_edge(best, before, linked, self.narrow)
             self.edge |= edge
             if len(j := (edge & (self.length == 1)).nonzero()[0]):
@@ -241,7 +245,7 @@ class _Search:
         gain = self.best.value - self.earlier[self.active]
         self.earlier[self.active] = self.best.value
         if number >= tol.PASSES_BEFORE_CRAWL:
-            crawling = (gain < tol.CRAWL) & (self.best.decrement < tol.CRAWL) & ~self.done
+            crawling = (gain < tol.CRAWL) & (self.best.decrement < tol.UNSETTLED) & ~self.done
             self.finish(crawling, Outcome.FLAT)
 
     def drop_finished(self) -> bool:

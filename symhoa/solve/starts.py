@@ -17,6 +17,9 @@ _OVERHEAD_ROWS = 20
 _SECOND_EFFORT = 4
 #: In a larger batch, this many data sets choose the recipes for all.
 _PILOTS = 4
+#: In a batch this large, trying several recipes costs more passes than it saves. So if any start
+#: will do, some more of its data sets choose a single one.
+_LARGE_BATCH, _JUDGES = 1000, 32
 #: The recipes that pilots pass on to a search for many starts.
 _PASSED_ON = 64
 #: With at most this many parameters, the heads of the menus are tried first.
@@ -54,7 +57,12 @@ def first_guess(likelihood: Likelihood, sets: Array) -> Array:
     u, recipes, _ = _choose(pilots, pilots.lengths)
     if len(sets) <= _PILOTS:
         return u
-    return _best(likelihood, Menus(likelihood, sets).points(np.unique(recipes, axis=0)), sets)
+    recipes = np.unique(recipes, axis=0)
+    if len(sets) >= _LARGE_BATCH and not (likelihood.has_moving_support or is_curve(likelihood)):
+        judges = Menus(likelihood, sets[:_JUDGES])
+        totals = values_at(likelihood, judges.points(recipes), judges.sets).sum(axis=0)
+        recipes = recipes[[totals.argmax()]] if np.isfinite(totals.max()) else recipes
+    return _best(likelihood, Menus(likelihood, sets).points(recipes), sets)
 
 
 def diverse_starts(likelihood: Likelihood, sets: Array, count: int, defined: bool = True) -> Array:

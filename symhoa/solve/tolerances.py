@@ -68,8 +68,8 @@ REVIVAL = 1.5
 #: After more spent steps in a row than this, the search has levelled off.
 MOST_FADING = 3
 #: Along a curved ridge to a limiting model, as a Weibull's shape grows, every step gains less. A
-#: search that gains less than CRAWL in CRAWL_PASSES is within about as much of the supremum.
-CRAWL, CRAWL_PASSES, PASSES_BEFORE_CRAWL = 3e-4, 40, 160
+#: search that gains less than CRAWL in CRAWL_PASSES is within a few times that of the supremum.
+CRAWL, CRAWL_PASSES, PASSES_BEFORE_CRAWL = 1e-3, 30, 150
 #: On a log or logit scale, this much information is only rounding error.
 NO_INFORMATION = 1e-10
 
