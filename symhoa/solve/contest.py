@@ -9,11 +9,17 @@ from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.solve import tolerances as tol
 from symhoa.solve.newton import Abandon, maximise
+from symhoa.solve.ridge import follow_ridge
 from symhoa.solve.rounding import DOUBT, SWAMPED, rounding_noise
 from symhoa.solve.solution import Outcome, Solution
 
-#: A rival start has this many passes to prove itself. One that leads is then climbed to the end.
+#: A climb that takes more passes than this is on a ridge, or is lost. A rival start goes on only if
+#: it is ahead by then.
 _TRIAL_PASSES = 80
+#: A climb that has levelled off with a larger decrement than this may still gain a millionth.
+_CUT_SHORT = 1e-7
+#: On a ridge, some coordinate on a log scale takes longer steps than this.
+_ON_A_RIDGE = 1e-4
 #: A maximum this far below the best is outside every confidence set up to the level 0.99999.
 OUT_OF_REACH = 10.0
 #: A climb is on the leader's peak if it is within 2 standard errors, and its own quadratic model
@@ -61,15 +67,32 @@ def climb(
     tolerance: float = tol.ESTIMATE_TOLERANCE,
     abandon: Abandon | None = None,
 ) -> Solution:
-    """The local maximum above each start."""
-    return maximise(
-        lambda u, active: likelihood(u, sets[active]),
-        likelihood.coordinates,
-        starts,
-        passes=passes,
-        tolerance=tolerance,
-        abandon=abandon,
-    )
+    """The local maximum above each start, or the supremum at the end of its ridge."""
+
+    def newton(u: Array, j: Array, passes: int, abandon: Abandon | None = None) -> Solution:
+        own = sets[j]
+        return maximise(
+            lambda u, active: likelihood(u, own[active]),
+            likelihood.coordinates,
+            u,
+            passes=passes,
+            tolerance=tolerance,
+            abandon=abandon,
+        )
+
+    end = newton(starts, np.arange(len(sets)), min(passes, _TRIAL_PASSES), abandon)
+    if passes <= _TRIAL_PASSES or not np.count_nonzero(end.outcome):
+        return end
+    # One that has only just levelled off may have been cut short, so it goes on too.
+    unfinished = (end.outcome == Outcome.STALLED) | (end.attained & (end.decrement > _CUT_SHORT))
+    unfinished &= ~end.converged
+    moving = (np.abs(end.step * likelihood.coordinates.linked) > _ON_A_RIDGE).any(axis=1)
+    if len(j := np.flatnonzero(unfinished & moving & (end.decrement < tol.UNSETTLED))):
+        end[j] = follow_ridge(likelihood, end[j], sets[j])
+        unfinished[j] = ~end.attained[j]
+    if len(j := np.flatnonzero(unfinished)):
+        end[j] = newton(end.u[j], j, passes - _TRIAL_PASSES)
+    return end
 
 
 def futile(layout: Layout, leader: Solution, owner: Array, margin: float) -> Abandon:
@@ -111,7 +134,8 @@ def try_starts(
     if not (left := runs.outcome < Outcome.UNDEFINED).any():
         return
     runs, owner, starts = runs[left], owner[left], starts[left]
-    leading = ~runs.attained & ~(runs.value < leader.value[owner])
+    leading = ~runs.converged & (runs.decrement > _CUT_SHORT)
+    leading &= ~(runs.value < leader.value[owner] - tol.UNSETTLED * leader.converged[owner])
     if leading.any():
         runs[leading] = climb(likelihood, runs.u[leading], sets[owner[leading]])
     # The leaders come first, so that they win ties.

@@ -20,7 +20,7 @@ from symhoa.solve.scatter import scattered_maxima
 from symhoa.solve.solution import Outcome
 from symhoa.solve.starts import best_of, diverse_starts, first_guess, is_curve, values_at
 from symhoa.solve.support import starts_beside_the_edge
-from symhoa.solve.tolerances import THERE
+from symhoa.solve.tolerances import SPENT
 
 #: The most starts that one search adds for a data set; fewer for a design with groups.
 _MOST_STARTS, _MOST_GROUPED_STARTS = 16, 4
@@ -117,7 +117,7 @@ def _leave_saddles(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
     outwards = coordinates.linked | (end.step * end.u > 0)
     running = outwards & (np.abs(end.step) > _RUNNING * size)
     running |= coordinates.linked & (np.abs(end.u - maximum.guess[sets]) > FAR)
-    stuck = end.attained & (end.decrement < THERE) & ~running.any(axis=1)
+    stuck = end.attained & (end.decrement < SPENT) & ~running.any(axis=1)
     if stuck.any() and not coordinates.layout.grouped:
         information = coordinates.layout.dense(end.information[stuck])
         kick = _KICK * unit_scale(information) * least_eigenvalue(information)[1]

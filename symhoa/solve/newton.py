@@ -14,6 +14,7 @@ from symhoa.linalg.arrow_matrix import Layout
 from symhoa.parameters.functions import Constraint
 from symhoa.solve import strides
 from symhoa.solve import tolerances as tol
+from symhoa.solve.rounding import DOUBT, LARGE_LOG, jumps
 from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.step import Position, Step, constrained_step, free_step, restored
 from symhoa.solve.tolerances import TOLERANCE as TOLERANCE
@@ -134,7 +135,10 @@ class _Search:
         leaping = bool(np.count_nonzero(self.edge))
         gain = trial.value - before.value
         promised = (np.minimum(tried, 1) if leaping else tried) * before.decrement
-        kept, mended = self.accepts(trial, gain, promised, leaping), None
+        kept, mended = self.accepts(trial, gain, promised), None
+        illusory = None
+        if np.count_nonzero(np.abs(trial.u) > LARGE_LOG):
+            kept &= ~(illusory := self.illusory(trial, gain))
         if leaping or number >= tol.ORDINARY_PASSES:
             repair = self.repair(trial, gain, promised, leaping)
             repaired, mended = repair.any(axis=1), trial.u + repair
@@ -149,11 +153,13 @@ class _Search:
                 self.length[repaired] = tried[repaired]
             self.narrow[j] |= ~np.isfinite(gain[j])
             self.done[j] |= ~(self.length[j] * trial.decrement[j] > tol.LEAST_GAIN)
+        if illusory is not None:
+            self.done |= illusory & (tried <= 1)
         self.aim()
         if mended is not None:
             self.next[repaired] = mended[repaired]
 
-    def accepts(self, trial: Solution, gain: Array, promised: Array, leaping: bool) -> Array:
+    def accepts(self, trial: Solution, gain: Array, promised: Array) -> Array:
         """Armijo's rule, except where the gain is lost in rounding error."""
         before, defined = self.best, np.isfinite(gain + trial.decrement)
         surplus = gain - tol.SUFFICIENT_GAIN * promised
@@ -165,12 +171,18 @@ class _Search:
             trusted = close & trial.definite & ~self.edge
             rounding = tol.ABSOLUTE_ROUNDING + tol.RELATIVE_ROUNDING * np.abs(before.value)
             kept = defined & (surplus >= -np.where(trusted, tol.TOO_NOISY, rounding))
-        if leaping:
-            # Far out, terms cancel. A gain well beyond all that was left to gain is their error.
-            little = self.edge & before.definite & (before.decrement < tol.NEAR)
-            credible = tol.CREDIBLE_GAIN * before.decrement + tol.ABSOLUTE_ROUNDING
-            kept &= ~(little & (gain > credible))
         return kept
+
+    def illusory(self, trial: Solution, gain: Array) -> Array:
+        """Whether a small gain from a long step, far out where terms cancel, is only their error."""
+        linked, found = self.space.linked, np.zeros(len(gain), dtype=bool)
+        long = (np.abs(self.best.step) > strides.EDGE_STEP) & (np.abs(trial.u) > LARGE_LOG)
+        surprising = (gain > tol.CREDIBLE_GAIN * self.best.decrement) & ~self.narrow
+        asked = surprising & (self.best.decrement < tol.UNSETTLED) & (long & linked).any(axis=1)
+        if len(j := asked.nonzero()[0]):
+            noise = jumps(lambda u, k: self.objective(u, self.active[j[k]])[0], trial.u[j], linked)
+            found[j] = gain[j] < DOUBT * noise
+        return found
 
     def repair(self, trial: Solution, gain: Array, promised: Array, leaping: bool) -> Array:
         """The step from each trial back to the floor of a valley, or 0 if it needs none."""

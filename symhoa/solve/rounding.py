@@ -1,5 +1,7 @@
 """How much rounding error there is in a log-likelihood and in its information."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from symhoa.data.samples import Array
@@ -15,7 +17,7 @@ SWAMPED = 0.1
 
 _EPSILON = float(np.finfo(float).eps)
 #: Past this size on a log scale, terms such as log-gammas may be large enough to cancel.
-_LARGE_LOG = 10.0
+LARGE_LOG = 10.0
 #: Moves in units of the last place, irregular so that they do not round alike. Coordinates on
 #: the whole line move by one unit at most, since their standard errors can be that small.
 _LINKED_JITTER = np.array([-64.0, -17.0, -2.0, 3.0, 11.0, 40.0])[:, None]
@@ -27,7 +29,7 @@ _WELL_CONDITIONED = 1e-10
 def rounding_noise(likelihood: Likelihood, at: Solution, sets: Array) -> Array:
     """The error to expect in each ℓ. It is measured where terms that cancel may be large."""
     noise = 2 * _EPSILON * (np.abs(at.value) + likelihood.sample.counts()[sets])
-    large = (np.abs(at.u) > _LARGE_LOG) & likelihood.coordinates.linked
+    large = (np.abs(at.u) > LARGE_LOG) & likelihood.coordinates.linked
     suspect = large.any(axis=1) | ~(at.decrement < TOLERANCE)
     if np.count_nonzero(suspect) and len(j := np.flatnonzero(suspect & np.isfinite(at.value))):
         noise[j] = np.fmax(noise[j], measured_noise(likelihood, at.u[j], sets[j]))
@@ -35,14 +37,18 @@ def rounding_noise(likelihood: Likelihood, at: Solution, sets: Array) -> Array:
 
 
 def measured_noise(likelihood: Likelihood, u: Array, sets: Array) -> Array:
-    """How far ℓ jumps when only the last few bits of the coordinates change."""
+    """The rounding error of ℓ at any points."""
+    return jumps(lambda u, j: likelihood.value(u, sets[j]), u, likelihood.coordinates.linked)
+
+
+def jumps(value: Callable[[Array, Array], Array], u: Array, linked: Array) -> Array:
+    """How far ``value(points, their numbers in u)`` jumps when only their last few bits change."""
     u = u[:, None]
-    moves = _LINKED_JITTER * (np.abs(u) + 1) * likelihood.coordinates.linked + _PLAIN_JITTER * u
+    moves = _LINKED_JITTER * (np.abs(u) + 1) * linked + _PLAIN_JITTER * u
     points = np.concatenate([u, u + _EPSILON * moves], axis=1)
     count = points.shape[1]
-    values = likelihood.value(points.reshape(len(u) * count, -1), sets.repeat(count))
-    values = values.reshape(len(u), count)
-    gaps = np.abs(values - values[:, :1])
+    values = value(points.reshape(len(u) * count, -1), np.arange(len(u)).repeat(count))
+    gaps = np.abs(values.reshape(len(u), count) - values[::count, None])
     return np.where(np.isfinite(gaps), gaps, 0).max(axis=1)
 
 

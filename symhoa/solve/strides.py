@@ -12,7 +12,7 @@ from symhoa.solve.solution import Solution
 
 #: If ℓ is quadratic in ε, its maximum is at ε = 0 just when the Newton step in log ε is longer
 #: than 1/2. A standard deviation that tends to 0 approaches 1/2 itself, from below.
-_EDGE_STEP = 0.45
+EDGE_STEP = 0.45
 #: Beside the end of a moving support the valley is so narrow that steps are shorter.
 NARROW_EDGE_STEP = 0.1
 #: Long steps mean an edge only once they promise little. Before that they mean a poor start.
@@ -40,7 +40,7 @@ _EXPLAINED = 0.7, 1.5
 def heading_for_edge(now: Solution, before: Solution, linked: Array, narrow: Array) -> Array:
     """Whether a coordinate on a log or logit scale repeats a long step that gains little."""
     shorter = np.minimum(np.abs(now.step), np.abs(before.step))
-    long = shorter > np.where(narrow, NARROW_EDGE_STEP, _EDGE_STEP)[:, None]
+    long = shorter > np.where(narrow, NARROW_EDGE_STEP, EDGE_STEP)[:, None]
     repeated = linked & long & (now.step * before.step > 0)
     return repeated.any(axis=1) & (now.decrement < _EDGE_DECREMENT)
 
@@ -61,7 +61,7 @@ def leap(step: Array, decrement: Array, length: Array, linked: Array) -> Array:
     """
     size = np.abs(step * linked)
     rate = size.max(axis=1)
-    leading = size >= np.minimum(np.sqrt(decrement), np.minimum(rate, _EDGE_STEP))[:, None]
+    leading = size >= np.minimum(np.sqrt(decrement), np.minimum(rate, EDGE_STEP))[:, None]
     dying = -np.expm1(-length * rate) / rate
     return step * np.where(leading, length[:, None], dying[:, None])
 

@@ -4,14 +4,12 @@ At ξ = −1 the generalised Pareto density no longer falls to 0 at the end of i
 likelihood always has a local supremum there, which can be higher than a maximum inside.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
-from symhoa.solve import tolerances as tol
-from symhoa.solve.newton import maximise
+from symhoa.solve.newton import Abandon
+from symhoa.solve.ridge import holding
 from symhoa.solve.solution import Solution
 from symhoa.solve.starts import best_of, values_at
 
@@ -54,23 +52,18 @@ def starts_beside_the_edge(likelihood: Likelihood, at: Solution, sets: Array) ->
         drop = _HOPELESS_PER_ROW * likelihood.sample.counts()[sets[j]]
         if (hopeful := values.max(axis=1) > at.value[j] - drop).any():
             j, points = j[hopeful], best_of(points, values)[hopeful, 0]
-            held = _holding(likelihood, points, sets[j], column, at.value[j] - _LAST_GAIN)
-            close = held.value + held.decrement > at.value[j] - _LAST_GAIN
+            floor, columns = at.value[j] - _LAST_GAIN, np.full(len(j), column)
+            held = holding(likelihood, points, sets[j], columns, _PASSES, _enough(floor))
+            close = held.value + held.decrement > floor
             starts[j[close], k] = held.u[close]
     return starts
 
 
-def _holding(likelihood: Likelihood, u: Array, sets: Array, column: int, floor: Array) -> Solution:
-    """Rough maxima with one coordinate held still. Those that stay below ``floor`` are given up."""
-    place = likelihood.coordinates.layout.position(np.array(column), np.array(column))
-
-    def objective(u: Array, active: Array) -> Sequence[Array]:
-        value, score, information = likelihood(u, sets[active])
-        score[:, column], information[:, place] = 0, tol.STIFFNESS
-        return value, score, information
+def _enough(floor: Array) -> Abandon:
+    """Stop at a rough maximum, or when it is plain that the value will stay below ``floor``."""
 
     def enough(run: Solution, active: Array) -> Array:
         low = run.value + run.decrement < floor[active]
         return run.definite & (low | (run.decrement < _ROUGH))
 
-    return maximise(objective, likelihood.coordinates, u, passes=_PASSES, abandon=enough)
+    return enough

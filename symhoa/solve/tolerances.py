@@ -34,9 +34,9 @@ SUFFICIENT_GAIN = 1e-4
 ABSOLUTE_ROUNDING, RELATIVE_ROUNDING = 1e-12, 1e-14
 #: With this much rounding error in ℓ, r* has no reliable digit near the estimate.
 TOO_NOISY = 1e-3
-#: On the way to an edge, what is left to gain is about one decrement. This multiple is the most
-#: that is believed.
-CREDIBLE_GAIN = 3.0
+#: All the steps to an edge together gain about one decrement. A gain beyond this multiple of it is
+#: checked against the rounding error.
+CREDIBLE_GAIN = 1.25
 
 # Choosing a step.
 
