@@ -174,7 +174,7 @@ class _Search:
         return kept
 
     def illusory(self, trial: Solution, gain: Array) -> Array:
-        """Whether a small gain from a long step, far out where terms cancel, is only their error."""
+        """Whether a gain from a long step, far out where terms cancel, is only their error."""
         linked, found = self.space.linked, np.zeros(len(gain), dtype=bool)
         long = (np.abs(self.best.step) > strides.EDGE_STEP) & (np.abs(trial.u) > LARGE_LOG)
         surprising = (gain > tol.CREDIBLE_GAIN * self.best.decrement) & ~self.narrow
