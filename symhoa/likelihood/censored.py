@@ -11,7 +11,7 @@ from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.censoring_design import censored_like
 from symhoa.likelihood.cumulative import NODES_PER_PANEL, NODES_PER_TAIL, can_share
 from symhoa.likelihood.jets import exponential
-from symhoa.likelihood.kernel import Compiled, Eta, Row
+from symhoa.likelihood.kernel import Compiled, Eta, Jet, Row
 from symhoa.likelihood.probability import SharedIntervals, log_probability
 from symhoa.likelihood.rows import RowSum
 from symhoa.parameters.coordinates import Coordinates
@@ -47,7 +47,9 @@ class Censored(RowSum):
         jet = self.kernel.log_density(eta, sample.row, order)
         if sample.censoring is None or sample.censored is None or not sample.censored.any():
             return jet
-        if can_share(self.model, eta, sample.row):
+        if tail := self._one_tail:
+            np.copyto(jet, tail(eta, sample.row, order), where=sample.censored)
+        elif can_share(self.model, eta, sample.row):
             np.copyto(jet, self._shared(eta, sets, order), where=sample.censored)
         else:
             mask = np.broadcast_to(sample.censored, jet.shape[1:])
@@ -55,6 +57,21 @@ class Censored(RowSum):
                 self.model, eta, sample.row, sample.censoring, mask, order
             )
         return jet
+
+    @cached_property
+    def _one_tail(self) -> Jet | None:
+        """The closed form that gives every censored row's term from its response, if one does.
+
+        An elementary one is quicker to work out for all the rows than to pick those rows out.
+        """
+        sample, kernel = self.sample, self.kernel
+        assert sample.censoring is not None and sample.censored is not None
+        y, (low, high) = sample.row[self.model.responses[0]], sample.censoring
+        if self.model.discrete or kernel.DIRECTIONS != "pivot":
+            return None
+        if (~sample.censored | (low == y) & (high == np.inf)).all():
+            return kernel.log_survivor
+        return kernel.log_cdf if (~sample.censored | (high == y) & (low == -np.inf)).all() else None
 
     @cached_property
     def _shared(self) -> SharedIntervals:
