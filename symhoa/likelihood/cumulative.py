@@ -4,10 +4,12 @@ The two outermost tails take a double-exponential rule each. The panels between 
 points are short, so a few Gauss-Legendre nodes do for each, and their masses are added up.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from symhoa.data.samples import Array, Sets, pick
-from symhoa.likelihood.jets import exponential, log_complement, log_sum, logarithm
+from symhoa.likelihood.jets import exponential, jet_size, log_complement, log_sum, logarithm
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.quadrature import (
     Density,
@@ -38,6 +40,10 @@ _NOISY_CUTS = 3
 #: The shortfalls in total mass that quadrature can tell from its own error: for a smooth density,
 #: and for one with a kink or an edge.
 _MISSING_MASS, _ROUGHLY_MISSING = 1e-8, 1e-4
+#: Whether mass is ever missing is judged at so many points, with links of at most this size.
+_PROBES, _PROBED_LINKS = 32, 1.0
+#: The logs of a tail that is the smaller one, and of one whose complement still has its digits.
+_HALF, _NEARLY_ALL = np.log(0.5), np.log(0.99)
 #: About how many times a distribution's width the range of a sample from it is.
 _RANGE_IN_WIDTHS = 4
 
@@ -83,21 +89,20 @@ class SharedTails:
 
     def __call__(self, eta: Eta, sets: Sets, order: int) -> tuple[Array, Array]:
         """The jets of log F and log(1 - F), each of shape (jet, batch, ends)."""
-        kernel, k = self.model.kernel, len(eta)
+        k = len(eta)
         points, place, spread = (pick(a, sets) for a in (self.points, self.place, self.spread))
-        given = {key: pick(value, sets) for key, value in self.given.items()}
-        name, terms = self.model.responses[0], kernel.linked_log_density
-        density, _ = Density(
-            terms, eta, given | {name: points[:, :1]}, name, kernel.EDGED
-        ).flattened()
+        density = self._density(eta, sets, points)
         points = points + np.zeros_like(density.eta[0])
-        tails, accurate = _in_one_pass(density, points, spread, order)
-        if not accurate.all():
-            rest = np.flatnonzero(~accurate)
-            tails[:, :, rest] = _adaptively(density.take(rest), points[rest], order)
+        tails = _in_one_pass(density, points, spread, order)
+        if (unknown := np.isnan(tails[0])).any():
+            # In a proper distribution either tail gives the other, unless it is nearly 1.
+            lost = ~(tails[0] < _NEARLY_ALL).any(axis=0) if self._always_proper else unknown.any(0)
+            if len(rest := np.flatnonzero(lost.any(axis=-1))):
+                part = density.take(rest)
+                tails[:, :, rest] = _adaptively(part, points[rest], order, self._always_proper)
         # The smaller tail is the accurate one, but no integral finds mass that lies at infinity.
         short = np.logaddexp(*tails[0]) < -least_missing_mass(self.model)
-        upper = ~short & (tails[0, 1] < np.log(0.5))
+        upper = ~short & ((tails[0, 1] < _HALF) | np.isnan(tails[0, 0]))
         nearer = np.where(upper, tails[:, 1], tails[:, 0])
         both = np.zeros((*tails.shape[:-1], points.shape[1] + 2))
         both[..., :-2] = np.where(
@@ -106,6 +111,22 @@ class SharedTails:
         both[0, 0, :, -2] = both[0, 1, :, -1] = -np.inf
         found = both[:, :, np.arange(len(points))[:, None], place]
         return found[:, 0], found[:, 1]
+
+    def _density(self, eta: Eta, sets: Sets, points: Array) -> Density:
+        """One flattened row for each element of the batch."""
+        kernel, name = self.model.kernel, self.model.responses[0]
+        row = {key: pick(value, sets) for key, value in self.given.items()} | {name: points[:, :1]}
+        return Density(kernel.linked_log_density, eta, row, name, kernel.EDGED).flattened()[0]
+
+    @cached_property
+    def _always_proper(self) -> bool:
+        """Whether the total is 1 at scattered parameters, so that it need not be checked anew."""
+        shape = len(self.model.spec.parameters), _PROBES, 1
+        eta = list(np.random.default_rng(0).uniform(-_PROBED_LINKS, _PROBED_LINKS, shape))
+        points = np.zeros((_PROBES, 1))
+        totals = np.logaddexp(*_adaptively(self._density(eta, slice(1), points), points, 0)[0])
+        known = np.isfinite(totals)
+        return bool(known.mean() > 1 / 2 and (totals[known] > -_ROUGHLY_MISSING).all())
 
 
 def shared_directions(model: Compiled, eta: Eta, row: Row) -> Array:
@@ -117,8 +138,8 @@ def shared_directions(model: Compiled, eta: Eta, row: Row) -> Array:
     return np.where(lower, -ratio, ratio) * tail[1:]
 
 
-def _in_one_pass(density: Density, points: Array, spread: Array, order: int) -> tuple[Array, Array]:
-    """Log-integrals below and above each point, shape (jet, 2, ...), and where they are right."""
+def _in_one_pass(density: Density, points: Array, spread: Array, order: int) -> Array:
+    """The log-integrals below and above each point, shape (jet, 2, ...); NaN if inaccurate."""
     k, count, half = len(density.eta), len(points), np.diff(points, axis=-1) / 2
     inner = points[:, :-1, None] + half[..., None] * _OFFSETS
     outer = points[:, :1] - spread * _DISTANCES, points[:, -1:] + spread * _DISTANCES
@@ -137,20 +158,33 @@ def _in_one_pass(density: Density, points: Array, spread: Array, order: int) -> 
     found = sums(tails @ _TAIL_WEIGHTS, panels[..., :n] @ _RULE[1])
     check = sums(tails[0, ..., ::2] @ (2 * _TAIL_WEIGHTS[::2]), panels[0, ..., n:] @ _CHECK[1])
     accurate = (np.abs(check / found[0] - 1) < _AGREEMENT) & (found[0] > _SMALLEST)
-    return logarithm(found, k), accurate.all(axis=(0, 2))
+    return logarithm(np.where(accurate, found, np.nan), k)
 
 
-def _adaptively(density: Density, points: Array, order: int) -> Array:
-    """The same in logs, with each tail's own scale, and with rough panels cut up."""
+def _adaptively(density: Density, points: Array, order: int, proper: bool = False) -> Array:
+    """The same in logs, with each tail's own scale, and with rough panels cut up.
+
+    If the distribution is known to be ``proper``, an outer tail with most of the mass is left NaN.
+    """
     k, count = len(density.eta), len(points)
     both = density.take(np.tile(np.arange(count), 2))
     ends, side = np.r_[points[:, :1], points[:, -1:]], np.repeat([[-1], [1]], count, axis=0)
-    outer = _tidied(tail_jet(both, ends, side, tail_scale(both, ends, side)[0], order))
-    below, above = outer[:, :count, None], outer[:, count:, None]
-    if points.shape[1] > 1:
-        panels = _panels(density, points, order)
-        below = _running_sums(np.concatenate([below, panels], axis=-1), k)
-        above = _running_sums(np.concatenate([above, panels[..., ::-1]], axis=-1), k)[..., ::-1]
+    scale, rough = tail_scale(both, ends, side)
+    outer = np.full((jet_size(k, order), 2 * count, 1), np.nan)
+    panels = _panels(density, points, order) if points.shape[1] > 1 else outer[:, :count, :0]
+
+    def integrate(rows: Array) -> None:
+        if len(rows):
+            jet = tail_jet(both.take(rows), ends[rows], side[rows], scale[rows], order)
+            outer[:, rows, 0] = _tidied(jet)
+
+    smaller = np.arange(count) + count * (rough[count:, 0] < rough[:count, 0])
+    integrate(smaller)
+    covered = log_total(np.hstack([outer[0, smaller], panels[0]]))[:, 0]
+    integrate(((smaller + count) % (2 * count))[~(proper & (covered < _HALF))])
+    below, above = outer[:, :count], outer[:, count:]
+    below = _running_sums(np.concatenate([below, panels], axis=-1), k)
+    above = _running_sums(np.concatenate([above, panels[..., ::-1]], axis=-1), k)[..., ::-1]
     return np.stack([below, above], axis=1)
 
 

@@ -31,6 +31,11 @@ class Generated:
         return str(self.module.INTERESTS[self.key].get("exists") or "")
 
     @property
+    def numerical(self) -> bool:
+        """Whether each call takes a quadrature or a sum, and so is costly."""
+        return bool(self.module.INTERESTS[self.key].get("numerical", False))
+
+    @property
     def count(self) -> int | None:
         """The length of the batch along which the function varies, if it does."""
         return next((len(x) for x in (*self.arguments, *self.given.values()) if np.ndim(x)), None)
