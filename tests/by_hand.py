@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize
 
 SPECS = Path(__file__).parent / "specs"
+MIXTURE = Path(__file__).parents[1] / "benchmarks/mixture.toml"
 BEARINGS = np.loadtxt(Path(__file__).parents[1] / "examples/data/bearings.csv", skiprows=1)
 
 

@@ -170,9 +170,7 @@ def _all_pieces(
         return [(low, np.inf) if tail > 0 else (-np.inf, high)], bool(by_r)
     opened, found = np.isinf(own), np.isfinite(own)
     if opened.any() and found.any() and not scalar.linked and scalar.question.method != "score":
-        far = walk_to_limits(scalar, scalar.profile.origin[[case]], _SIDES[opened], z).points
-        assert far is not None
-        pieces = union(pieces + beyond_pole(scalar, far, _SIDES[opened][0], own[found][0], z))
+        pieces = union(pieces + beyond_pole(scalar, case, _SIDES[opened][0], own[found][0], z))
     return pieces, bool(by_r)
 
 

@@ -50,11 +50,14 @@ class _Last(NamedTuple):
     off: Array
 
 
-def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached:
+def solve_limits(
+    scalar: Scalar, cases: Array, side: Array, z: float, past_pole: bool = False
+) -> Reached:
     """The lower (``side`` -1) or upper (1) limit of each case, where the maximum is regular.
 
     A limit is `End.FOUND` only if every point on the way to it was close to a regular
     constrained maximum, on its own side of the estimate and where the profile falls outwards.
+    A limit that is known to lie ``past_pole`` of the interest is on the other side.
     """
     profile, result = scalar.profile, Reached.nothing(len(cases))
     origin, active, zeros = profile.origin.at, np.arange(len(cases)), np.zeros(len(cases))
@@ -71,7 +74,7 @@ def solve_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached
         statistic, pivots = scalar.statistic(points, pivots, -side)
         c = side * (r - statistic)
         good = at.definite & (off < _OFF_PROFILE) & (size > _LEAST_R) & np.isfinite(c)
-        good &= (side * slope < 0) & (side * (x - scalar.centre[cases]) >= 0)
+        good &= (side * slope < 0) & ((side * (x - scalar.centre[cases]) >= 0) | past_pole)
 
         travelled = np.abs(size - last.size)
         secant, blur = (c - last.c) / (size - last.size), _SENSITIVITY * last.off / travelled

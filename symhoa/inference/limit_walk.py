@@ -10,6 +10,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.inference.limit_ends import End, Reached
+from symhoa.inference.limit_outset import Outset, setting_out
 from symhoa.inference.rstar import Pivots, signed_root
 from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import unlink
@@ -35,10 +36,12 @@ _DOUBT_AFTER = 2
 _CLOSE, _ACCURACY = 1e-4, 1e-8
 #: The walk ends this close to a barrier, relative to t: if it is a limit, and if it is a failure.
 _AT_A_LIMIT, _AT_A_FAILURE = 1e-7, 1e-3
+#: For those shares, t counts as at least this.
+_SHORTEST_WAY = 0.1
 #: An excess that is then still below this is rounding error, and not a jump.
 _NOISE = 1e-3
-#: Where ψ can go no further its gradient vanishes, so the profile's tangent grows this much.
-_STEEP = 100.0
+#: Where ψ can go no further, its gradient has fallen below this share of what it was.
+_STATIONARY = 0.01
 
 #: The profile's gain is measured over stretches that are at least this share of the whole way.
 _LONG_STRETCH = 0.25
@@ -52,8 +55,6 @@ _NEAR_ROUNDING, _MOST_FOLDS = 15.0, 6.0
 _ENDLESS, _ENDLESS_LINKED = 1e13, 200.0
 #: A point of the set that agrees with an end of the range to this share settles the limit.
 _ROUNDS_TO_END = 1e-9
-#: An estimate has run away if it is so many units from where the search for it began.
-_RUN_AWAY = 3.0
 
 
 def walk_to_limits(
@@ -63,7 +64,7 @@ def walk_to_limits(
 
     A walk ``from_rival`` maxima may pass the estimate, so it takes no notice of the sign of r.
     """
-    walk = _Walk(scalar, *_setting_out(scalar, start, side), side, z, from_rival)
+    walk = _Walk(scalar, setting_out(scalar, start, side), side, z, from_rival)
     walk.run(np.arange(len(start)))
     for _ in range(_RESTARTS):
         # On a higher branch the limit lies further out.
@@ -81,9 +82,10 @@ class _Walk:
     """
 
     def __init__(
-        self, scalar: Scalar, start: Points, unit: Array, side: Array, z: float, from_rival: bool
+        self, scalar: Scalar, outset: Outset, side: Array, z: float, from_rival: bool
     ) -> None:
         self.scalar, self.z, self.side, self.from_rival = scalar, z, side, from_rival
+        start, unit, self.scale, self.first_slope = outset
         self.points, n = start, len(start)
         self.home, self.stride = start.x[:, 0].copy(), side * unit
         self.x, self.end, self.pivots = self.home.copy(), np.full(n, End.FAILED), Pivots.missing(n)
@@ -206,23 +208,21 @@ class _Walk:
 
     def conclude(self, i: Array, found: Array) -> Array:
         """Record how each walk would end here, and say which are over."""
-        t, outcome, way = self.t[i], self.outcome[i], np.abs(self.t[i]) + _NO_R
+        t, outcome, way = self.t[i], self.outcome[i], np.abs(self.t[i]) + _SHORTEST_WAY
         inner = np.where(np.isinf(self.inner[i]) & (self.excess[i] < 0), t, self.inner[i])
         outside, blocked = self.outer[i] == self.barrier[i], outcome == Outcome.INFEASIBLE
         finest = way * np.where(outside | blocked, _AT_A_LIMIT, _AT_A_FAILURE)
         stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _AT_A_LIMIT / 10)
         pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
-        tangent = np.abs(self.points.at.tangent[i]).max(axis=1)
-        at_estimate = np.abs(self.scalar.profile.origin.at.tangent[self.points.cases[i]]).max(
-            axis=1
-        )
+        slope = np.linalg.norm(self.scale[i] * self.points.at.jacobian[i, 0], axis=1)
+        stationary = slope < _STATIONARY * self.first_slope[i]
         moving_support = self.scalar.estimate.likelihood.has_moving_support
         causes = {
             End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
             # r* jumps when it changes branch, and then it is not to be trusted on either side.
             End.JUMP: pinned & self.by_r,
             End.OPEN: self.is_open(i, stopped | np.isfinite(self.barrier[i]) & (t > _LEVEL[0])),
-            End.EDGE: blocked & self.points.at.converged[i] & (tangent > _STEEP * at_estimate),
+            End.EDGE: blocked & stationary & np.isinf(self.outer[i]),
             End.BOUNDARY: ~outside
             & (outcome != Outcome.CONVERGED)
             & (outcome <= (Outcome.STALLED if moving_support else Outcome.FLAT)),
@@ -247,28 +247,3 @@ class _Walk:
         size = np.where(stopped & (rounding | (t > _LEVEL[0])), 1, np.where(size > _NO_R, size, 0))
         level = self.gain[i] < share * np.minimum(np.minimum(-self.excess[i], size), 1)
         return np.isinf(self.outer[i]) & (endless | level & (rounding | (t > distance)))
-
-
-def _setting_out(scalar: Scalar, start: Points, side: Array) -> tuple[Points, Array]:
-    """Where each walk begins, and its unit of length, which is usually the standard error.
-
-    An irregular maximum is an arbitrary point far out, with no standard error. The unit then comes
-    from where the search for that maximum began, and a walk in that direction begins there.
-    """
-    profile, cases = scalar.profile, start.cases
-    logdet = scalar.estimate.layout.logdet(start.at.information)
-    unit = np.exp((start.at.logdet - logdet) / 2)
-    unit = np.where(unit > 0, unit, np.where(scalar.error[cases] > 0, scalar.error[cases], 1))
-    if not len(i := np.flatnonzero(~scalar.regular[cases])):
-        return start, unit
-    home = profile.visit(cases[i], scalar.estimate.maximum.start[scalar.sets[cases[i]]])
-    own = np.linalg.norm(home.at.scale * home.at.jacobian[:, 0], axis=1)
-    unit[i] = np.fmin(np.where(own > 0, own, np.nan), unit[i])
-    unit[i] = np.fmin(unit[i], 1.0 if scalar.linked else np.inf)
-    ahead = side[i] * (home.x - start.x[i])[:, 0]
-    if (far := np.isfinite(ahead) & (ahead > _RUN_AWAY * unit[i])).any():
-        nearer = profile.solve(cases[i[far]], home.x[far])
-        start[i[far][nearer.at.attained]] = nearer[nearer.at.attained]
-    # Going further out, the way already come is the only scale there is.
-    unit[i] = np.fmax(unit[i], 0 if scalar.linked else -ahead / _ENDLESS**0.5)
-    return start, unit

@@ -6,6 +6,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.inference.limit_ends import End
+from symhoa.inference.limit_newton import solve_limits
 from symhoa.inference.limit_walk import walk_to_limits
 from symhoa.inference.scalar import Scalar
 from symhoa.solve.profile import Points
@@ -21,22 +22,33 @@ _HALVINGS = 100
 _ACCURACY = 1e-11
 
 
-def beyond_pole(scalar: Scalar, far: Points, side: float, limit: float, z: float) -> list[Piece]:
+def beyond_pole(scalar: Scalar, case: int, side: float, limit: float, z: float) -> list[Piece]:
     """A ratio that runs to +∞ within the set comes back from -∞, as in Fieller's problem.
 
-    ``far`` is the last point of the walk on the open ``side``, and ``limit`` is the other limit.
+    The set is open on this ``side``, and ``limit`` is its other limit.
     """
+    sides = np.array([side])
+    # In the parameters there is no pole, so Newton's method usually goes straight through.
+    inner = solve_limits(scalar, np.array([case]), sides, z, past_pole=True).limits(sides).item()
+    if not side * (inner - limit) < 0:
+        inner = _followed_round(scalar, case, side, limit, z)
+    if inner is None:
+        return []
+    return [(-np.inf, inner) if side > 0 else (inner, np.inf)]
+
+
+def _followed_round(scalar: Scalar, case: int, side: float, limit: float, z: float) -> float | None:
+    """The end of the piece beyond the pole, by stepping over it; None if there is no such piece."""
     profile = scalar.profile
+    far = walk_to_limits(scalar, profile.origin[[case]], np.array([side]), z).points
+    assert far is not None
     summit = profile.origin.at.u[far.cases]
     past = summit + (far.at.u - summit) * _PAST_THE_POLE
     x = profile.constraint.take(far.cases.repeat(len(past)))(past)[0]
     if not len(crossed := np.flatnonzero(side * (x[:, 0] - limit) < 0)[:1]):
-        return []
+        return None
     seed = profile.attempt(far, x[crossed], past[crossed])
-    if not _excess(scalar, seed, z) < 0:
-        return []
-    inner = _inner_end(scalar, seed, limit, z)
-    return [(-np.inf, inner) if side > 0 else (inner, np.inf)]
+    return _inner_end(scalar, seed, limit, z) if _excess(scalar, seed, z) < 0 else None
 
 
 def _excess(scalar: Scalar, point: Points, z: float) -> float:

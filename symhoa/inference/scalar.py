@@ -67,8 +67,10 @@ class Scalar:
 
     def heading(self) -> Array:
         """1 or -1 where the estimate of the interest runs away to an end of its range, else 0."""
-        step = self.estimate.best.step[self.sets][:, self.profile.constraint.layout.border]
-        drift = np.vecdot(self.profile.origin.at.jacobian[:, 0], step)
+        best = self.estimate.best
+        # On a curved ridge the step is a long secant, so the gradient would be no guide.
+        behind = (best.u - np.where(self.estimate.regular[:, None], 0, best.step))[self.sets]
+        drift = self.centre - self.profile.constraint(behind)[0][:, 0]
         unlinked = _DRIFT_OF_SIZE * np.abs(self.centre) + _DRIFT_OF_ERROR * self.error
         moving = np.abs(drift) > (_DRIFT_LINKED if self.linked else unlinked)
         return np.where(~self.regular & moving, np.sign(drift), 0)
