@@ -26,7 +26,7 @@ demo:
 	cat symhoa/catalogue/weibull.toml
 	"$(PYTHON)" -m symhoa show weibull
 	"$(PYTHON)" -m symhoa generate weibull -o build/demo
-	"$(PYTHON)" -m symhoa infer build/demo/weibull.py examples/data/bearings.csv -i b10
+	"$(PYTHON)" -m symhoa infer build/demo/weibull.py examples/data/bearings.csv -i "quantile(0.1)"
 
 generated:
 	"$(PYTHON)" -m symhoa generate symhoa/catalogue/*.toml -o generated

@@ -26,7 +26,7 @@ def interval(
     def task(fitted: Fitted) -> Answers[ConfidenceSets]:
         return completed_limits(
             fitted,
-            confidence_sets(scalar_of(fitted, asked), level, alternative),
+            confidence_sets(scalar_of(fitted, asked, rounded=True), level, alternative),
             lambda problem: [Vocabulary(problem, asked.at).interest(asked.text)],
             asked.method,
             level,

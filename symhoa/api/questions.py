@@ -123,16 +123,19 @@ def _for_an_adjustment(method: str, prior: Any, continuity: bool | float) -> str
     return statistic_of(method)
 
 
-def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False) -> Scalar:
+def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False, rounded: bool = False) -> Scalar:
     """The question put to a single fit, or an error that says why it cannot be.
 
-    With ``usable`` its statistic must exist, if only in a limiting model.
+    With ``usable`` its statistic must exist, if only in a limiting model. With ``rounded`` the
+    estimate may have rounded to an end of its range, as a probability can to 1.
     """
     fitted.require(bounded)
     estimate, scalar = fitted.estimate, Scalar(fitted.estimate, asked.question)
     if not estimate.regular[0]:
         scalar = (usable and in_the_limit(scalar)) or scalar
         fitted.require(lambda _: not usable or scalar.usable[0])
+        return scalar
+    if rounded and np.isfinite(scalar.psi_hat[0]) and scalar.psi_hat[0] in scalar.ends:
         return scalar
     name = quote(asked.text) + shown_at(asked.at)
     if not np.isfinite(scalar.centre[0]):

@@ -222,6 +222,13 @@ def test_an_end_of_the_range_is_tested_where_it_is_a_model():
         symhoa.fit("normal", y).test("sigma")
 
 
+@pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
+def test_an_estimate_that_rounds_to_one_has_its_interval():
+    fit = symhoa.fit("weibull", BEARINGS)
+    below, above = (fit.interval(tail, method="r") for tail in ("cdf(480)", "survival(480)"))
+    assert below.estimate == 1 and 1 - below.lower == approx(above.upper, rel=1e-4, abs=0)
+
+
 def test_a_number_serves_as_a_covariate():
     assert symhoa.fit("binomial", [1, 0, 0, 1, 1], {"m": 1}).estimates == {"p": approx(0.6)}
 
