@@ -1,6 +1,5 @@
 """A distribution as the numerical features see it, and how one of them is called."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -33,6 +32,8 @@ class Distribution(NamedTuple):
     #: Where any mass lies that the density leaves out: 1 at infinity, -1 at the lower end of the
     #: domain, or 0 if that is not known.
     rest: int = 1
+    #: A block is refined as far as its hardest row needs, so hard rows are left for a second pass.
+    patient: bool = False
 
 
 def feature(
@@ -41,15 +42,22 @@ def feature(
     """A feature and its derivatives, for the parameters and then any argument in ``inputs``."""
     density = Density(law.log_density, values_of(inputs), row, law.response, False, law.domain[0])
     density, shape = density.flattened()
-    parts = []
-    with np.errstate(all="ignore"):
-        for start in range(0, math.prod(shape), FEATURES_AT_ONCE):
+
+    def in_blocks(law: Distribution, density: Density) -> list[Array]:
+        parts = []
+        for start in range(0, len(density.eta[0]), FEATURES_AT_ONCE):
             part = density.take(slice(start, start + FEATURES_AT_ONCE))
             theta, arguments = part.eta[: law.parameters], part.eta[law.parameters :]
             parts.append(compute(law, part._replace(eta=theta), *arguments))
-        value, first, second = (
-            np.concatenate(x).reshape(shape + x[0].shape[1:]) for x in zip(*parts)
-        )
+        return [np.concatenate(arrays) for arrays in zip(*parts)]
+
+    with np.errstate(all="ignore"):
+        found = in_blocks(law, density)
+        if (hard := np.isnan(found[0])).any():
+            again = in_blocks(law._replace(patient=True), density.take(hard))
+            for whole, part in zip(found, again):
+                whole[hard] = part
+        value, first, second = (x.reshape(shape + x.shape[1:]) for x in found)
         return chained((value, first, second), inputs)
 
 

@@ -42,6 +42,7 @@ class Located(NamedTuple):
     low: Array
     high: Array
     frame: Frame
+    patient: bool
 
 
 class Rule(NamedTuple):
@@ -65,7 +66,7 @@ def locate(law: Distribution, density: Density) -> Located:
         np.full_like(density.eta[0], side * np.inf) if end is None else end[0][:, None]
         for side, end in zip((-1, 1), ends)
     )
-    return Located(density, ends, low, high, bulk(density, low, high))
+    return Located(density, ends, low, high, bulk(density, low, high), law.patient)
 
 
 def rule_about(
@@ -85,9 +86,8 @@ def rule_about(
             cuts[side] = edge.cuts[:, :1]
             cuts.append(edge.cuts[:, 1:])
     log_floor = np.zeros_like(point) if log_floor is None else log_floor
-    panels = panel_rule(
-        density, frame, point, cuts, log_floor, log_factor, None if edges else earlier
-    )
+    earlier = None if edges else earlier  # its limits stop short of the edges by another sliver
+    panels = panel_rule(density, frame, point, cuts, log_floor, log_factor, earlier, where.patient)
     nodes, log_weight, error = panels.nodes, panels.log_weight, panels.error
     log_mass = panels.log_density + log_weight
     for edge in edges[::-1]:
@@ -197,7 +197,7 @@ def quantile_by_integral(law: Distribution, density: Density, p: Array) -> Deriv
     """
     where = locate(law, density)
     x, panels = first_quantile(law, where, p)
-    for _ in range(20):
+    for _ in range(12 if law.patient else 2):
         side, (value, gradient, hessian) = tail_beyond(law, where, x, panels)
         mass = np.where(side < 0, p[:, 0], 1 - p[:, 0])
         mismatch, by_x = np.log(mass) - value, gradient[:, -1:]

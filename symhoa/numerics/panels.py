@@ -28,8 +28,9 @@ LEAST_REACH = 12
 #: figure, and gives NaN if it cannot reach the second.
 PANEL_ERROR, WORST_PANEL_ERROR = 1e-8, 1e-6
 
-#: Each round splits a few panels in eight, so these rounds close in on a jump to 10⁻¹³.
-MOST_SPLITS = 14
+#: Each round splits a few panels in eight. So many rounds serve an ordinary density, and so many
+#: close in on a jump to 10⁻¹³.
+USUAL_SPLITS, MOST_SPLITS = 1, 14
 
 
 class Frame(NamedTuple):
@@ -142,11 +143,13 @@ def panel_rule(
     log_floor: Array,
     log_factor: Callable[[Array], Array] | None = None,
     earlier: Panels | None = None,
+    patient: bool = True,
 ) -> Panels:
     """A rule for the integrals of the density, times a factor, on each side of a point.
 
     ``cuts`` has the lower limit, the upper limit, and any further boundaries for the panels.
-    The search starts from an ``earlier`` rule that reaches far enough, if there is one.
+    The search starts from an ``earlier`` rule that reaches far enough, if there is one. Unless
+    it is ``patient``, it soon gives up on a row, whose error is then infinite.
     """
     log_factor = log_factor or np.zeros_like
     nodes, weights, _, _ = gauss_rule()
@@ -158,7 +161,7 @@ def panel_rule(
     low = np.maximum(given[:, :1], first.min(axis=-1, keepdims=True))
     high = np.minimum(given[:, 1:2], first.max(axis=-1, keepdims=True))
     boundaries = np.clip(np.hstack([first, given]), low, high)
-    for splits_left in range(MOST_SPLITS, -1, -1):
+    for splits_left in range(MOST_SPLITS if patient else USUAL_SPLITS, -1, -1):
         boundaries = np.sort(boundaries, axis=-1)
         distinct = (boundaries[:, 2:] != boundaries[:, 1:-1]).any(axis=0)
         boundaries = boundaries[:, np.concatenate([[True, True], distinct])]
@@ -169,17 +172,17 @@ def panel_rule(
         log_density = density(x)[0]
         mass = (log_density + log_weight + log_factor(x)).reshape(t.shape)
         errors = panel_errors(mass, start >= first[:, :1], log_floor)
-        short = log_total(log_density + log_weight) < -WORST_PANEL_ERROR
-        urgency = errors + (
-            short & unresolved_modes(log_density.reshape(t.shape)) if short.any() else 0
-        )
-        count = min((urgency > PANEL_ERROR).sum(axis=-1).max(), 4)
-        if not count or not splits_left:
+        urgency, short = errors, log_total(log_density + log_weight) < -WORST_PANEL_ERROR
+        if short.any():  # the rest of the mass may be in a narrow mode between two nodes
+            urgency = errors + (short & unresolved_modes(log_density.reshape(t.shape)))
+        wanted = (urgency > PANEL_ERROR).sum(axis=-1, keepdims=True)
+        if not (count := min(wanted.max(), 4)) or not splits_left:
             break
         worst = np.argsort(-urgency, axis=-1)[:, :count]
         further = start[rows, worst, None] + half[rows, worst, None] * np.arange(1, 8) / 4
         boundaries = np.hstack([boundaries, further.reshape(len(t), -1)])
-    return Panels(boundaries, x, log_weight, log_density, errors.sum(axis=-1, keepdims=True))
+    error = np.where(patient | (wanted == 0), errors.sum(axis=-1, keepdims=True), np.inf)
+    return Panels(boundaries, x, log_weight, log_density, error)
 
 
 def crossing(panels: Panels, frame: Frame, mass: Array, side: Array) -> Array:

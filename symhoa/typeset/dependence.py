@@ -38,7 +38,11 @@ def jointly_normal(derived: Derived, show: Typesetter, random: bool) -> list[Sec
     model, notation = derived.model, show.notation
     (y,), normal = model.responses, derived.normal
     response = show(sp.log(y) if model.domains[y].bounded else y)
-    given = {"theta": show.names.theta, "i": show(notation.index), "j": show(notation.other_index)}
+    given = {
+        "theta": show.names.unused("θ", "ϑ"),
+        "i": show(notation.index),
+        "j": show(notation.other_index),
+    }
 
     def written(text: str) -> Node:
         return maths(text, y=response, **given)
@@ -75,7 +79,7 @@ def integrated(show: Typesetter) -> list[Section]:
     """The likelihood with a normal random intercept, and Skovgaard's form of φ."""
 
     def written(text: str) -> Node:
-        return maths(text, theta=show.names.theta, i=show(show.notation.index))
+        return maths(text, theta=show.names.unused("θ", "ϑ"), i=show(show.notation.index))
 
     prose = (
         *("Here ", written("g"), " is a cluster, ", written("η"), " is the linear predictor that "),

@@ -255,7 +255,8 @@ class _Writer:
             )
         f, u = show.names(notation.law.__name__), show(notation.dummies[0])
         kind = "sum" if self.model.spec.discrete else "integral"
-        prose: Prose = ("Here ", f, " is the density.")
+        used = any(formula.has(notation.law) for formula in formulas.values())
+        prose: Prose = ("Here ", f, " is the density.") if used else ()
         if any(formula.has(sp.Sum, sp.Integral) for formula in formulas.values()):
             rule = self.maths("∂$f($u)/∂$theta = $f($u) ℓ_$theta($theta; $u)", f=f, u=u)
             prose += (f" Derivatives are taken under the {kind}, with ", rule, ".")

@@ -5,6 +5,7 @@ import sympy as sp
 from symhoa.compiler.derive.moments import NoRule, cancel, multiply_out
 from symhoa.compiler.derive.observation import add_up
 from symhoa.compiler.derived import Derived
+from symhoa.compiler.spec.functions import norminv
 from symhoa.typeset.notation import Notation
 
 
@@ -40,7 +41,8 @@ def feature_formulas(derived: Derived, notation: Notation) -> dict[str, sp.Expr]
     }
     if quantile is not None and not counts:
         formulas["quantile"] = quantile.xreplace({features.probability: p})
-        formulas["median"] = quantile.xreplace({features.probability: sp.S.Half})
+        median = quantile.xreplace({features.probability: sp.S.Half})
+        formulas["median"] = median.xreplace({norminv(sp.S.Half): 0})
     declared = {s.name for s in (*model.domains, *model.constants, *model.definitions)}
     declared |= model.interests.keys()
     # A formula may refer to another feature by name only if that name is still the feature's.

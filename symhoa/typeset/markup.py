@@ -18,7 +18,6 @@ from symhoa.typeset.layout import (
     Token,
     Wrapped,
     brackets,
-    row,
 )
 from symhoa.typeset.names import hat
 
@@ -54,8 +53,13 @@ def _group(pieces: Iterator[str], given: Mapping[str, Node]) -> Node:
 
 
 def _joined(items: list[Node]) -> Node:
-    is_sum = any(isinstance(item, Token) and item.kind == "operator" for item in items)
-    return items[0] if len(items) == 1 else Row(tuple(items), "sum") if is_sum else row(*items)
+    """A sum of products, as far as there are operators and spaces."""
+    for k, item in enumerate(items):
+        if isinstance(item, Token) and item.kind == "operator":
+            return Row((_joined(items[:k]), item, _joined(items[k + 1 :])), "sum")
+    return (
+        items[0] if len(items) == 1 else Row(tuple(items), "product" if GAP in items else "plain")
+    )
 
 
 def _item(piece: str, pieces: Iterator[str], given: Mapping[str, Node]) -> Node:

@@ -30,7 +30,7 @@ def abbreviations(formulas: Sequence[sp.Basic], notation: Notation) -> dict[sp.E
         best = max(sp.ordered(savings), key=savings.__getitem__, default=None)
         if best is None or savings[best] < _LEAST_SAVING:
             break
-        row = (notation.index,) * best.has(notation.index)
+        row = tuple(i for i in (notation.index, notation.other_index) if best.has(i))
         found[best] = (
             sp.IndexedBase(letter, real=True)[row] if row else sp.Symbol(letter, real=True)
         )

@@ -108,7 +108,7 @@ class Typesetter(Printer):  # type: ignore[misc]
         """The second index of V is shown as its parameter."""
         node = subscript(self.names(e.base.label), self(e.indices[0]))
         for r in e.indices[1:]:
-            node = subscript(node, self(self.notation.model.parameters[r]))
+            node = subscript(node, self(self.notation.model.parameters[r] if r.is_Integer else r))
         return node
 
     def _print_Add(self, e: sp.Expr) -> Node:
