@@ -15,6 +15,7 @@ CATALOGUE = sorted(catalogue.specs())
 SPECS = sorted(map(str, (Path(__file__).parent / "specs").glob("*.toml")))
 SPECIAL = {
     "normcdf": special.ndtr,
+    "zeta": special.zeta,
     "norminv": special.ndtri,
     "betainc_regularized": lambda a, b, _, x: special.betainc(a, b, x),
 }

@@ -1,21 +1,28 @@
 """The formulas to read, against mpmath's derivatives of the density."""
 
+import importlib
 import os
+import pickle
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import mpmath as mp
+import numpy as np
 import pytest
 import sympy as sp
-from shown_formulas import CATALOGUE, shown
+from compiler_oracle import assert_close, function, jet, packed
+from shown_formulas import CATALOGUE, Evaluator, shown
 
 import symhoa
+from symhoa.api.loading import load_model, load_record
 from symhoa.compiler.spec.record import read_keys
 from symhoa.compiler.spec.symbolic import Symbolic, interpret
 from symhoa.errors import SpecError
 from symhoa.typeset.derivation import Derivation, derive
+from symhoa.typeset.named_calls import differentiate
 
 PAIR = {"response": {"y1": "real", "y2": "real"}, "parameters": {"theta": [-1, 1]}}
 CORRELATED = "exp(-(y1^2 - 2*theta*y1*y2 + y2^2)/(2*(1 - theta^2))) / (2*pi*sqrt(1 - theta^2))"
@@ -94,8 +101,8 @@ class Sample:
         places = {s: (s, 0) for s in (*model.responses, *model.covariates)} | model.lags
         constants = {c: sp.Rational(model.spec.constants[c.name]) for c in model.constants}
         written = model.expand(expression).xreplace(constants)
-        function = sp.lambdify([*model.parameters, *places], written, [SPECIAL, "mpmath"])
-        return lambda theta, i, columns: function(
+        f = sp.lambdify([*model.parameters, *places], written, [SPECIAL, "mpmath"])
+        return lambda theta, i, columns: f(
             *theta, *(columns[s.name][i - 1 - k] for s, k in places.values())
         )
 
@@ -154,9 +161,9 @@ class Sample:
 
 
 @cache
-def operation(function: type, arity: int):
+def operation(kind: type, arity: int):
     symbols = sp.symbols(f"x:{arity}")
-    return sp.lambdify(symbols, function(*symbols), [SPECIAL, "mpmath"])
+    return sp.lambdify(symbols, kind(*symbols), [SPECIAL, "mpmath"])
 
 
 @cache
@@ -164,16 +171,20 @@ def constant(e: sp.Basic):
     return bool(e) if e in (sp.true, sp.false) else mp.mpf(float(e))
 
 
-def partial(function, point, *positions: int):
-    return mp.diff(function, point, [positions.count(k) for k in range(len(point))])
+def partial(f, point, *positions: int):
+    return mp.diff(f, point, [positions.count(k) for k in range(len(point))])
 
 
 def close(found, wanted, tolerance: float = 1e-9) -> bool:
     return abs(found - wanted) <= tolerance * (1 + abs(wanted))
 
 
+def has_pivots(name: str) -> bool:
+    return "pivot" in OTHERS[name] if name in OTHERS else bool(load_record(name).pivot)
+
+
 EVERY = [*CATALOGUE, *(name for name in OTHERS if name != "repeated_pivot")]
-WITH_PIVOTS = [n for n in EVERY if load(n).pivots or n == "inverse_gaussian"]
+WITH_PIVOTS = [n for n in EVERY if has_pivots(n) or n == "inverse_gaussian"]
 
 
 @pytest.mark.parametrize("name", EVERY)
@@ -230,8 +241,9 @@ def test_directions_of_a_count_differentiate_its_mean(name: str, wanted: int) ->
     assert close(Sample(name).value(derived(name).directions[0], 2), wanted)
 
 
-@pytest.mark.parametrize("name", [n for n in EVERY if n not in ("no_pivots", "negative_binomial")])
+@pytest.mark.parametrize("name", [n for n in OTHERS if n not in ("no_pivots", "repeated_pivot")])
 def test_phi_is_the_derivative_along_the_directions(name: str) -> None:
+    """The catalogue's φ is tested through q."""
     sample = Sample(name)
     derivation, p = sample.derivation, len(sample.theta)
     if derivation.directions.has(sp.Integral):  # any values will do, since V appears by name
@@ -288,18 +300,82 @@ def test_expected_information_is_for_the_whole_sample() -> None:
     assert derived("gev").expected_information is None
 
 
-def test_a_vector_response_needs_pivots() -> None:
+def test_a_vector_response_without_pivots_has_skovgaards_form() -> None:
     derivation = derived("no_pivots")
-    assert derivation.directions is derivation.phi is derivation.phi_theta is None
-    assert "A pivot is needed" in derivation.text()
+    assert derivation.directions is None and derivation.phi.has(sp.Integral)
+    assert "Skovgaard's form" in derivation.text()
     with pytest.raises(SpecError, match="do not determine"):
         derived("repeated_pivot")
 
 
-def test_a_derivative_without_closed_form_is_named() -> None:
-    keys = {"name": "bessel", **SCALAR, "density": "besselk(a + 1, y^2/s)"}
-    with pytest.raises(SpecError, match=r"besselk.* no derivative in a"):
-        derive(interpret(read_keys(keys)))
+@pytest.mark.parametrize(
+    ("domain", "log_density", "printed"),
+    [
+        ("count", "y*log(a) - log(Sum(a^j/factorial(j)^s, (j, 0, inf)))", "Σ[j = 0, ∞]"),
+        ("positive", "-a*y - log(Integral(exp(-a*u - s*u^2), (u, 0, inf)))", "∫[0, ∞]"),
+        ("count", "-a*log(y + s) - log(zeta(1 + a, s))", "∂₁²ζ(a + 1, s)"),
+        ("positive", "a*log(y) - log(besselk(a, s))", "∂₁²besselk(a, s)"),
+        ("positive", "log(lowergamma(a, s*y))", "∂₁lowergamma(a, s yᵢ)"),
+        ("positive", "log(normcdf(a*y/s))", "M(x) ="),
+    ],
+)
+def test_sums_integrals_and_shapes_are_differentiated(domain, log_density, printed) -> None:
+    keys = {"response": {"y": domain}, "parameters": {"a": "positive", "s": "positive"}}
+    derivation = symhoa.Model("trial", log_density=log_density, **keys).derive()
+    assert printed in re.sub(" +", " ", derivation.text())
+    theta, steps = np.array([0.8, 1.3]), 1e-4 * np.eye(2)
+    value = Evaluator(derivation, {"y": [1.0, 3.0]}, theta)
+    for formula, slope in (
+        (derivation.loglik, derivation.score),
+        (derivation.score, -derivation.information),
+    ):
+        change = [np.ravel(value(formula, theta + h) - value(formula, theta - h)) for h in steps]
+        # The error of a central difference is about its step squared.
+        np.testing.assert_allclose(value(slope, theta), np.array(change) / 2e-4, 1e-6, 1e-6)
+
+
+def test_a_derivative_in_a_shape_is_a_number_at_a_point() -> None:
+    a = sp.Symbol("a")
+    slope = differentiate(sp.besselk(a, 2), a).xreplace({a: sp.S.Half})
+    exact = mp.sqrt(mp.pi / 4) * mp.e1(4) * mp.exp(2)  # DLMF 10.38.7
+    assert float(slope) == pytest.approx(float(exact))
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"),
+    [("gumbel", "1/sigma"), ("weibull", "1/(k*scale)"), ("exponential", "1/mu"), ("gev", "None")],
+)
+def test_the_default_prior_of_a_group_model_is_its_right_invariant_measure(name, prior) -> None:
+    assert str(derived(name).default_prior) == prior
+
+
+def test_the_features_shown_are_those_shipped() -> None:
+    for name, theta in (("gumbel", [1, 2]), ("gpd", [2, 0.1]), ("poisson", [3])):
+        module, derivation = importlib.import_module(f"symhoa.generated.{name}"), derived(name)
+        value = Evaluator(derivation, {"y": [1]}, theta)
+        moments = {key: module.interest(key, theta)[0] for key in ("mean", "variance")}
+        for key in derivation.features.keys() - {"hazard", "survival"}:
+            given = {x: {"t": 2, "p": 0.9}[x] for x in module.INTERESTS[key]["arguments"]}
+            found = value(derivation.features[key], theta, **given, **moments)
+            assert found == pytest.approx(module.interest(key, theta, *given.values())[0])
+
+
+def test_a_correlation_is_shown_and_shipped_with_its_derivatives() -> None:
+    model = symhoa.Model(
+        "waves",
+        distribution="normal(mu=mu, sigma=sigma)",
+        parameters={"mu": "real", "sigma": "positive", "r": "positive", "c": [0, 2]},
+        covariates={"x": "real"},
+        correlation="exp(-(distance(x)/r)^c)",
+    )
+    exact = jet(function("exp(-(3/r)^c)"), {"r": 2, "c": 1.5}, "rc")
+    shipped = load_model(model).module.CORRELATION["function"]
+    assert_close(packed(*shipped([2.0, 1.5], [], {"x": 1.0, "other(x)": 4.0})), exact)
+    derivation = pickle.loads(pickle.dumps(model.derive()))
+    value = Evaluator(derivation, {"x": [1, 4], "y": [0, 0]}, [0, 1])
+    found = [value(e, [0, 1], r=2, c=1.5, i=1, j=2) for e in derivation.correlation]
+    assert_close(packed(found[0], found[1][:, 0], found[2]), exact)
+    assert "Ωᵢⱼ = sdᵢ sdⱼ Rᵢⱼ" in re.sub(" +", " ", derivation.text())
 
 
 def test_output_does_not_depend_on_the_hash_seed() -> None:

@@ -50,6 +50,7 @@ OTHERS = {
     },
 }
 EVERY = [*CATALOGUE, *OTHERS]
+CLUSTERED = ("normal", "integrated")
 MATHML_CORE = {"math", "mi", "mn", "mo", "mtext", "mspace", "mrow", "mfrac", "msqrt", "mover"}
 MATHML_CORE |= {"msub", "msup", "msubsup", "munder", "munderover", "mtable", "mtr", "mtd"}
 CHILDREN = {"mfrac": 2, "mover": 2, "msub": 2, "msup": 2, "msubsup": 3, "munderover": 3}
@@ -142,7 +143,8 @@ def test_text_fits_a_terminal(name: str) -> None:
 
 @pytest.mark.parametrize("name", EVERY)
 def test_mathml_is_well_formed_and_needs_nothing_else(name: str) -> None:
-    for page in (model_mathml(load(name)), derived(name).mathml()):
+    clustered = [derive(load(name), rows).mathml() for rows in CLUSTERED if name == "normal"]
+    for page in (model_mathml(load(name)), derived(name).mathml(), *clustered):
         for element in ElementTree.fromstring(page).iter():
             assert element.tag in MATHML_CORE | {"section", "h2", "h3", "p", "div"}
             assert len(element) == CHILDREN.get(element.tag, len(element))
@@ -182,6 +184,7 @@ def test_different_names_never_look_alike() -> None:
 def test_latex_compiles_within_the_margins(tmp_path: Path) -> None:
     documents = [model_latex(load(name), standalone=True) for name in EVERY]
     documents += [derived(name).latex(standalone=True) for name in EVERY]
+    documents += [derive(load("normal"), rows).latex(standalone=True) for rows in CLUSTERED]
     parts = [re.split(r"\\(?:begin|end)\{document\}", document) for document in documents]
     (preamble,) = {part[0] for part in parts}
     fragments = [derived(name).latex() for name in CATALOGUE]
