@@ -12,7 +12,7 @@ from symhoa.compiler.derive.closed_forms import Normal, normal_form
 from symhoa.compiler.derive.directions import Source, source_of_directions
 from symhoa.compiler.derive.features import Features
 from symhoa.compiler.derive.stabilised import Stabilised, stabilise
-from symhoa.compiler.derive.support import point_masses, support_conditions
+from symhoa.compiler.derive.support import domain_ends, point_masses, support_conditions
 from symhoa.compiler.spec.symbolic import Symbolic
 
 #: The forms of φ(θ), each a sum over the rows:
@@ -76,7 +76,7 @@ def derive_model(model: Symbolic) -> Derived:
 
 def _form_of_phi(model: Symbolic, source: Source, linear: bool, rank: int, moving: bool) -> Phi:
     counts, responses = model.spec.discrete, len(model.responses)
-    ends = {sp.nsimplify(end) for end in model.domains[model.responses[0]][:2]}
+    ends = set(domain_ends(model.domains[model.responses[0]]))
     if point_masses(model) & ends:  # such a response cannot move, and no integral covers it
         return "empirical"
     if source.kind != "none" and (linear or not counts):

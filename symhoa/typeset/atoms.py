@@ -147,6 +147,9 @@ class Atoms:
         terms = sp.Add.make_args(self.derivative(meaning, variable))
         ratio = symbol / self.monomial(meaning)
 
+        if meaning.is_Pow and meaning.base == variable:  # k = 1/Q² must not also appear as 1/Q²
+            return sp.Add(*terms) * ratio
+
         def shorter(term: sp.Expr) -> sp.Expr:
             named = term * ratio
             no_new_divisor = named.free_symbols <= {symbol, *term.free_symbols}
@@ -160,6 +163,8 @@ class Atoms:
         if isinstance(meaning, sp.floor | sp.ceiling):
             return sp.S.Zero
         call = self.meanings.get(meaning.args[0]) if isinstance(meaning, sp.log) else None
+        if isinstance(call, sp.Abs):
+            return multiply(1 / call.args[0], self.derivative(call.args[0], variable))
         if call is not None and (ratio := log_slope(call)) is not None:
             return multiply(self.monomial(ratio), self.derivative(call.args[-1], variable))
         terms = []

@@ -4,9 +4,11 @@ import sympy as sp
 
 from symhoa.compiler.derive.moments import NoRule, cancel, multiply_out
 from symhoa.compiler.derive.observation import add_up
+from symhoa.compiler.derive.support import domain_ends
 from symhoa.compiler.derived import Derived
 from symhoa.compiler.spec.functions import norminv
 from symhoa.typeset.notation import Notation
+from symhoa.typeset.ordering import size
 
 
 def feature_formulas(derived: Derived, notation: Notation) -> dict[str, sp.Expr]:
@@ -17,40 +19,44 @@ def feature_formulas(derived: Derived, notation: Notation) -> dict[str, sp.Expr]
     model, features = derived.model, derived.features
     if features.refusal("mean"):
         return {}
+    declared = {s.name for s in (*model.domains, *model.constants, *model.definitions)}
+    declared |= model.interests.keys()
     (y,), (u,), f = model.responses, notation.dummies, notation.law
     t, p, counts = notation.threshold, notation.probability, model.spec.discrete
-    low, high = map(sp.nsimplify, features.domain[:2])
-    total = sp.Sum if counts else sp.Integral
-    named = {name: sp.Symbol(name) for name in ("mean", "variance")}
-    survival = sp.Function("survival")(t - int(counts))
-    if model.cdf is None or counts:
-        cdf, beyond = total(f(u), (u, low, t)), 1 - sp.Function("cdf")(t)
+    total, (low, high) = sp.Sum if counts else sp.Integral, domain_ends(features.domain)
+    # The integrals leave out a point mass at the lower end, so they are measured from there.
+    origin = low if features.rest < 0 else None
+    if origin is not None:
+        cdf = 1 - total(f(u), (u, t, high))
+    elif model.cdf is None or counts:
+        cdf = total(f(u), (u, low, t))
     else:
-        cdf = model.expand(model.cdf).xreplace({y: t})
-        beyond = 1 - cdf
-    mean, variance, quantile = map(features.closed, ("mean", "variance", "quantile"))
+        opened = {s: e for s in model.definitions if (e := model.expand(s)).has(y)}
+        cdf = model.cdf.xreplace(opened).xreplace({y: t})
+    # A formula refers to another feature by name only if that name is still the feature's.
+    beyond = 1 - cdf
+    if "cdf" not in declared and size(beyond) > size(cdf):
+        beyond = 1 - sp.Function("cdf")(t)
+    survival = beyond if "survival" in declared else sp.Function("survival")(t)
+    mean = sp.Symbol(f"E({y})" if "mean" in declared else "mean")
+    variance = sp.Symbol(f"var({y})" if "variance" in declared else "variance")
     formulas = {
-        "mean": total(u * f(u), (u, low, high)) if mean is None else mean,
-        "variance": (
-            total((u - named["mean"]) ** 2 * f(u), (u, low, high)) if variance is None else variance
-        ),
-        "sd": sp.sqrt(named["variance"]),
+        "mean": features.closed("mean"),
+        "variance": features.closed("variance"),
+        "sd": sp.sqrt(variance),
         "cdf": cdf,
         "survival": beyond,
-        "hazard": f(t) / survival,
+        "hazard": f(t) / survival.xreplace({t: t - int(counts)}),
     }
-    if quantile is not None and not counts:
+    for name, power, centre in (("mean", 1, origin or 0), ("variance", 2, origin)):
+        if formulas[name] is None:
+            centre = mean if centre is None else centre
+            shift = centre if power == 1 else -((mean - centre) ** 2)
+            formulas[name] = shift + total((u - centre) ** power * f(u), (u, low, high))
+    if not counts and (quantile := features.closed("quantile")) is not None:
         formulas["quantile"] = quantile.xreplace({features.probability: p})
         median = quantile.xreplace({features.probability: sp.S.Half})
         formulas["median"] = median.xreplace({norminv(sp.S.Half): 0})
-    declared = {s.name for s in (*model.domains, *model.constants, *model.definitions)}
-    declared |= model.interests.keys()
-    # A formula may refer to another feature by name only if that name is still the feature's.
-    for name, reference in (*named.items(), ("cdf", sp.Function("cdf")(t))):
-        if name in declared:
-            formulas = {k: e.xreplace({reference: formulas[name]}) for k, e in formulas.items()}
-    if "survival" in declared:
-        formulas["hazard"] = f(t) / formulas["survival"].xreplace({t: survival.args[0]})
     return {name: _sign_inside(e) for name, e in formulas.items() if name not in declared}
 
 

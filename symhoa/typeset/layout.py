@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal, TypeAlias
 
 _LETTERS = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
@@ -158,9 +159,10 @@ def break_lines(node: Node, limit: float, measure: Callable[[Node], float] = wid
     for term in terms:
         if lines[-1] and measure(row(*lines[-1], *term)) > limit:
             lines.append([])
-        for piece in term:
+        for k, piece in enumerate(term):
             last = lines[-1][-1] if lines[-1] else None
-            if last in (TIMES, GAP, SLASH) and measure(row(*lines[-1], piece)) > limit:
+            factor = takewhile(lambda x: x not in (TIMES, GAP, SLASH), term[k + 1 :])
+            if last in (TIMES, GAP, SLASH) and measure(row(*lines[-1], piece, *factor)) > limit:
                 lines[-1].pop()
                 lines.append([SLASH if last == SLASH else Token("operator", "×")])
             lines[-1].append(piece)

@@ -111,4 +111,13 @@ def differentiate(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     slope = expression.replace(lambda e: e.func in _SHAPES, marked).diff(symbol)
     # The formulas hold almost everywhere, so a kink leaves no spike.
     slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-    return slope.replace(is_plain, lambda e: e.of(*e.args))
+    slope = slope.replace(is_plain, lambda e: e.of(*e.args))
+    return slope.replace(
+        lambda e: isinstance(e, sp.Sum | sp.Integral) and not expression.has(e),
+        lambda e: e.func(_factored(e.function), *e.limits),
+    )
+
+
+def _factored(summand: sp.Expr) -> sp.Expr:
+    """Write the derivative of a term as that term times a bracket."""
+    return sp.factor_terms(sp.expand_power_exp(summand)) if summand.is_Add else summand

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symhoa.compiler.derive.observation import expanded_terms
+from symhoa.compiler.derive.support import domain_ends
 from symhoa.compiler.derived import Derived
 from symhoa.errors import SpecError
 from symhoa.typeset.atoms import multiply
@@ -91,7 +92,7 @@ def _join_exponentials(sheet: Worksheet, row: list[sp.Expr]) -> list[sp.Expr]:
 def _from_density(sheet: Worksheet) -> list[sp.Expr]:
     model, notation = sheet.model, sheet.notation
     (y,), (u,) = model.responses, notation.dummies
-    observed, low = notation.in_row(y), sp.nsimplify(model.domains[y].low)
+    observed, low = notation.in_row(y), domain_ends(model.domains[y])[0]
     entries = []
     for variable in (*model.parameters, *_moving_lags(sheet)):
         slope = _at_dummies(sheet, sheet.atoms.derivative(sheet.loglik, variable))
@@ -111,7 +112,7 @@ def _from_scores(sheet: Worksheet, expected: bool) -> sp.ImmutableMatrix:
     factors = [sheet.atoms.restore(sheet.loglik), *map(sheet.formula, sheet.score)]
     if expected:
         factors = [_replace_responses(sheet, factor) for factor in factors]
-    ends = (map(sp.nsimplify, model.domains[y][:2]) for y in model.responses)
+    ends = (domain_ends(model.domains[y]) for y in model.responses)
     ranges = [(u, *pair) for u, pair in zip(notation.dummies, ends)]
     probability = notation.density(notation.index, *notation.dummies)
 

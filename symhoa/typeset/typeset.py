@@ -155,7 +155,7 @@ class Typesetter(Printer):  # type: ignore[misc]
         if isinstance(node, Scripts) and node.above is None:
             return Scripts(node.base, node.below, self(exponent))
         bare = isinstance(node, Token) or (isinstance(node, Wrapped) and node.kind != "root")
-        bare = bare or isinstance(base, sp.log | sp.gamma | sp.polygamma | Ratio)
+        bare = bare or (base.is_Function and not isinstance(base, sp.exp | sp.factorial))
         return Scripts(node if bare else brackets(node), above=self(exponent))
 
     def sum_sign(self, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Node:

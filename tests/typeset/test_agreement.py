@@ -84,6 +84,7 @@ def check_agreement(model, derivation):
     return module
 
 
+@pytest.mark.filterwarnings("ignore:The log-density's second derivative jumps")
 @pytest.mark.parametrize("name", [*CATALOGUE, *SPECS], ids=lambda name: Path(name).name)
 def test_q_is_the_same_three_ways(name):
     check_agreement(name, shown(name))

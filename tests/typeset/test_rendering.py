@@ -19,7 +19,7 @@ from symhoa.compiler.spec.symbolic import Symbolic, interpret
 from symhoa.typeset.derivation import Derivation, derive
 from symhoa.typeset.layout import GREEK
 from symhoa.typeset.model_page import model_latex, model_markdown, model_mathml, model_text
-from symhoa.typeset.named_calls import MillsRatio
+from symhoa.typeset.named_calls import BesselRatio, MillsRatio, Ratio
 
 OTHERS = {
     "odd_names": {
@@ -78,7 +78,9 @@ def derived(name: str) -> Derivation:
         ("weibull", "∂ℓ/∂scale = (k/scale) Σᵢ (hᵢ − 1)"),
         ("student", "Vᵢ = (1, zᵢ)".replace("z", "z\N{COMBINING CIRCUMFLEX ACCENT}")),
         ("student", "i[μ, μ] = n (ν + 1)/(σ² (ν + 3))"),
-        ("gamma", "Vᵢ[μ] = −(β̂/(μ̂ f̂ᵢ(yᵢ))) ∫[0, yᵢ] (u/μ̂ − 1) f̂ᵢ(u) du"),
+        ("gamma", "Vᵢ[μ] = yᵢ/μ̂"),
+        ("von_mises", "j[κ, κ] = n (1 − A(κ)² − A(κ)/κ)"),
+        ("skew_normal", "∂ℓ/∂α = Σᵢ zᵢ M(α zᵢ)"),
         ("poisson", "ℓ(μ) = −n μ − Σᵢ log(yᵢ!) + log(μ) Σᵢ yᵢ"),
         ("negative_binomial", "φ(θ) = Σᵢ E[θ̂](ℓ[θ](θ̂; Yᵢ) ℓ(θ; Yᵢ))"),
         ("bivariate_normal", "i[ρ, ρ] = n (1 + ρ²)/(1 − ρ²)²"),
@@ -111,13 +113,13 @@ READABLE = sorted({*CATALOGUE} - {"ar1", "binomial", "poisson"})
 @pytest.mark.parametrize("name", READABLE)
 def test_printed_derivatives_read_back_as_the_same_formulas(name: str) -> None:
     model, derivation = load(name), derived(name)
-    if derivation.information.has(sp.Piecewise, sp.Abs, sp.besseli):
-        pytest.skip("cases and bars are printed in words and signs")
+    if derivation.information.has(sp.Piecewise):
+        pytest.skip("cases are printed in words")
     symbols = (*model.domains, *model.constants, *model.definitions, derivation.notation.size)
     values = {s: sp.Float(0.3 + k / 20) for k, s in enumerate(symbols)}
     greek = "|".join(sorted(GREEK, key=len, reverse=True))
     names = {re.sub(rf"^({greek})(?=\d?$)", lambda m: GREEK[m[0]], s.name): s for s in symbols}
-    scope = Scope(names, {"M": Callee(MillsRatio)})
+    scope = Scope(names, {"M": Callee(MillsRatio), "A": Callee(BesselRatio)})
     lines = re.sub(r"\n {5,}", " ", derivation.text().partition("Sufficient directions")[0])
     for letter, meaning in re.findall(r"^  ([C-Z])ᵢ? += (.*)", lines, re.MULTILINE)[::-1]:
         names[letter] = parse(as_typed(meaning), scope, name)
@@ -128,7 +130,11 @@ def test_printed_derivatives_read_back_as_the_same_formulas(name: str) -> None:
         summands = formula.replace(sp.Sum, lambda summand, _: summand)
         wanted = summands.replace(sp.Indexed, lambda base, _: base.label)
         found = parse(as_typed(line), scope, name)
-        gap = (found - wanted).replace(MillsRatio, MillsRatio.meaning).xreplace(values)
+        gap = (
+            (found - wanted)
+            .replace(lambda e: isinstance(e, Ratio), lambda e: e.meaning(*e.args))
+            .xreplace(values)
+        )
         assert float(gap) == pytest.approx(0, abs=1e-9)
 
 

@@ -16,6 +16,7 @@ from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.expected import expected_information
 from symhoa.compiler.derive.interest import Function, make_function
 from symhoa.compiler.derive.inversion import solutions
+from symhoa.compiler.derive.primitives import LogBetaTail, LogGammaTail
 from symhoa.compiler.derived import Derived
 from symhoa.compiler.spec.features import feature_calls
 from symhoa.compiler.spec.functions import normcdf
@@ -145,10 +146,13 @@ def _row_directions(derived: Derived, lowered: Lowered) -> Routine | None:
 
 
 def _stable_sources(derived: Derived) -> list[sp.Expr]:
-    """A cdf that is a sum can overflow or round to 1, but the log of its smaller tail cannot."""
+    """A cdf may overflow, underflow or round to 1, but the log of its smaller tail does not."""
     sources, tails = list(map(derived.stable, derived.source.expressions)), derived.stable.log_tails
     from_cdf = derived.source.kind == "pivot" and not derived.model.pivots
-    if tails and from_cdf and sources[0].is_Add and sources[0].has(sp.exp, normcdf):
+    if not (tails and from_cdf):
+        return sources
+    is_sum = sources[0].is_Add and sources[0].has(sp.exp, normcdf)
+    if is_sum or sources[0].has(LogGammaTail, LogBetaTail):
         return [sp.Piecewise((tails[0], tails[0] < -sp.log(2)), (tails[1], True))]
     return sources
 

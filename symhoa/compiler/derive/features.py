@@ -14,7 +14,13 @@ from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.closed_forms import closed_moment, closed_quantile
 from symhoa.compiler.derive.interest import Function, Numerical, make_function
 from symhoa.compiler.derive.stabilised import Stabilised, stabilise
-from symhoa.compiler.derive.support import inside, linked_ends, point_masses, support_conditions
+from symhoa.compiler.derive.support import (
+    domain_ends,
+    inside,
+    linked_ends,
+    point_masses,
+    support_conditions,
+)
 from symhoa.compiler.spec.domain import POSITIVE, REAL, UNIT, Domain
 from symhoa.compiler.spec.features import is_feature, own_arguments
 from symhoa.compiler.spec.symbolic import Symbolic
@@ -63,7 +69,7 @@ class Features:
     def rest(self) -> int:
         """Where any mass lies that the density leaves out; see `numerics.distribution`."""
         masses = point_masses(self.model)
-        return 1 if not masses else -int(masses == {sp.nsimplify(self.domain.low)})
+        return 1 if not masses else -int(masses == {domain_ends(self.domain)[0]})
 
     def refusal(self, name: str) -> str:
         """Why a feature is not available for this model, or nothing if it is."""
@@ -145,14 +151,16 @@ class Features:
 
     def _at(self, function: sp.Expr, t: sp.Expr, below: sp.Expr, above: sp.Expr) -> sp.Expr:
         """A function of the response at t, with these values beyond the ends of the domain."""
-        low, high = map(sp.nsimplify, self.domain[:2])
-        branches = [(above, t >= high)] * high.is_finite
-        if low.is_finite:
-            branches.append((below, t < low if self.domain.discrete else t <= low))
-        for value, condition in branches:
-            if condition == sp.true:
+        low, high = domain_ends(self.domain)
+        is_density = function is self.stabilised.log_density
+        # At an end itself the density has its own value, as a tail of counts does.
+        ends = (below, t < low if is_density or self.domain.discrete else t <= low, low)
+        limits = ends, (above, t > high if is_density else t >= high, high)
+        branches = [(value, beyond) for value, beyond, end in limits if end.is_finite]
+        for value, beyond in branches:
+            if beyond == sp.true:
                 return value
-        if function is self.stabilised.log_density:
+        if is_density:
             branches.append((-sp.oo, self.stabilised.outside))
             branches += [(-sp.oo, sp.Ne(t, sp.floor(t)))] * self.domain.discrete
         at_t = {self.model.responses[0]: t}

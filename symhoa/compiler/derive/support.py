@@ -1,5 +1,6 @@
 """Where a response's support ends, and where its distribution has a point mass."""
 
+import math
 from collections.abc import Iterator
 
 import sympy as sp
@@ -8,6 +9,14 @@ from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.inversion import solutions
 from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.symbolic import Symbolic
+
+
+def domain_ends(domain: Domain) -> tuple[sp.Expr, sp.Expr]:
+    """The ends of a domain as the numbers that the user meant: decimals, infinity, π or 2π."""
+    named = {math.inf: sp.oo, math.pi: sp.pi, math.tau: 2 * sp.pi}
+    named |= {-number: -name for number, name in named.items()}
+    low, high = (named.get(end) or sp.Rational(repr(float(end))) for end in domain[:2])
+    return low, high
 
 
 def support_conditions(model: Symbolic, log_density: sp.Expr) -> list[sp.Basic]:
@@ -59,13 +68,13 @@ def _innermost(ends: list[sp.Expr], side: int) -> sp.Expr:
 
 def inside(value: sp.Expr, domain: Domain) -> list[sp.Basic]:
     """The conditions for a value to lie strictly between the ends of a domain."""
-    low, high = map(sp.nsimplify, domain[:2])
+    low, high = domain_ends(domain)
     return [value > low] * low.is_finite + [value < high] * high.is_finite
 
 
 def _link(value: sp.Expr, domain: Domain) -> sp.Expr:
     """As `symhoa.numerics.links.link`."""
-    low, high = map(sp.nsimplify, domain[:2])
+    low, high = domain_ends(domain)
     if not domain.bounded:
         return value
     return (sp.log(value - low) if low.is_finite else 0) - (
@@ -79,7 +88,7 @@ def point_masses(model: Symbolic) -> set[sp.Expr]:
         return set()
     (y,) = model.responses
     density = model.expand(model.log_density if model.density is None else model.density)
-    bounds, low = Bounds(model.domains), sp.nsimplify(model.domains[y].low)
+    bounds, low = Bounds(model.domains), domain_ends(model.domains[y])[0]
     found: set[sp.Expr] = set()
     for test in density.atoms(sp.Rel):
         # The parser hides y from SymPy in a test such as y <= 0, which its domain would settle.

@@ -103,7 +103,9 @@ def test_values_are_scipys(name, theta, law):
         np.testing.assert_allclose(value_of(name, feature, theta, t), values, rtol=2e-7)
     if not counts:
         np.testing.assert_allclose(value_of(name, "quantile", theta, p), t, rtol=2e-7)
-    for feature, exact in (("mean", law.mean()), ("variance", law.var())):
+    with np.errstate(invalid="ignore"):  # SciPy works out the skewness too
+        moments = {"mean": law.mean(), "variance": law.var()}
+    for feature, exact in moments.items():
         exact = exact if np.isfinite(exact) else np.nan
         found = value_of(name, feature, theta)
         np.testing.assert_allclose(found, exact, rtol=2e-7, atol=1e-9 * (exact == 0))
@@ -167,6 +169,7 @@ def test_a_distant_second_mode_is_found():
 def test_beyond_the_support_and_where_nothing_exists():
     np.testing.assert_allclose(value_of("gpd", "survival", (2, -0.5), [-1, 0, 4, 9]), [1, 1, 0, 0])
     np.testing.assert_allclose(value_of("poisson", "cdf", (3,), [-1, 1e9]), [0, 1])
+    np.testing.assert_allclose(value_of("exponential", "hazard", (2,), [-1, 0, 9]), [0, 0.5, 0.5])
     assert np.isnan(value_of("cure", "mean", (0.7, 2, 3)))
     assert np.isnan(value_of("cure", "quantile", (0.7, 2, 3), [0.8, 0, 1.5])).all()
     found = value_of("gpd", "median", [(2, 0), (-1, 0), (np.nan, 0)])
