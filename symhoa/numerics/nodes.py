@@ -1,4 +1,4 @@
-"""Nodes and weights for a ``Sum`` or an ``Integral`` that is written inside an expression.
+"""Nodes and weights for an ``Integral`` that is written inside an expression; see also `series`.
 
 The nodes run along a new first axis, so the summand and its derivatives are ordinary array code.
 A summand is a function of the variable and of some arguments. It returns g and s, and stands for
@@ -32,14 +32,10 @@ CUT_OFF_SHARE = 1e-7
 #: Beyond this the variable is exp(30) from its ends, so a zero may be an overflow in disguise.
 FAR_NODE = 30.0
 MOST_PANELS = 1000
+#: So many panels keep their arrays in the processor's cache.
+PANELS_AT_ONCE = 700
 #: A panel is not halved once its nodes are only a few floats apart.
 NARROWEST_PANEL = 1e-13
-#: A sum is taken term by term if no more than this many terms matter.
-MOST_DIRECT_TERMS = 1000
-#: Otherwise the terms this near an end or the largest term are summed, and the rest integrated.
-ISLAND_RADIUS = 64
-#: The distances, up to 1e15, at which a sum is probed for terms that matter.
-PROBE_STEPS = np.r_[0.0, np.unique(np.round(1.5 ** np.arange(86)))]
 
 
 def log_node_total(log_terms: Array) -> Array:
@@ -57,8 +53,10 @@ def node_mean(shares: Array, values: Any) -> Array:
 def log_size(summand: Summand, x: Array, arguments: list[Array]) -> tuple[Array, Array]:
     """The log of a summand's absolute value, and its sign, in the shape of x."""
     exponent, factor = summand(x, *arguments)
-    log_factor = np.log(np.abs(factor)) + np.zeros(x.shape)
-    return np.where(exponent == -np.inf, -np.inf, exponent + log_factor), np.sign(factor)
+    size = np.add(exponent, np.log(np.abs(factor)), out=np.empty(x.shape))
+    if np.ndim(factor):  # which may overflow where the exponent has long since won
+        size[np.broadcast_to(exponent == -np.inf, x.shape)] = -np.inf
+    return size, np.sign(factor)
 
 
 @cache
@@ -76,16 +74,23 @@ def lobatto_rule() -> tuple[Array, Array, Array]:
 
 def measured_panels(summand: Summand, left: Array, width: Array, arguments: list[Array]) -> Array:
     """Rows: each panel's start and width, and the logs of its mass, its error and any cut end."""
+    if len(left) > PANELS_AT_ONCE:
+        parts = (slice(at, at + PANELS_AT_ONCE) for at in range(0, len(left), PANELS_AT_ONCE))
+        each = (
+            measured_panels(summand, left[p], width[p], [a[p] for a in arguments]) for p in parts
+        )
+        return np.hstack(list(each))
     nodes, weights, last_coefficients = lobatto_rule()
     x = left + width * nodes[:, None]
     size, sign = log_size(summand, x, arguments)
-    undefined = ~(size < np.inf) | ((size == -np.inf) & (np.abs(x) > FAR_NODE))
+    undefined = np.where(np.abs(left + width / 2) > FAR_NODE, ~np.isfinite(size), ~(size < np.inf))
     size[undefined] = -np.inf
     top = size.max(axis=0)
     values = np.exp(size - np.where(top > -np.inf, top, 0.0))
     mean = weights @ values
     mass = np.log(mean * width) + top
-    roughness = np.abs(last_coefficients @ np.where(values > 0, values * sign, 0.0)).max(axis=0)
+    signed = np.where(values > 0, values * sign, 0.0) if np.ndim(sign) else values
+    roughness = np.abs(last_coefficients @ signed).max(axis=0)
     # A large exponent is known only to its rounding, which no finer panel would reduce.
     roughness = np.maximum(roughness - 10 * np.spacing(np.abs(top)), 0.0)
     # The rule's error is about the square of its interpolant's; the power 1.5 leaves a margin.
@@ -140,111 +145,4 @@ def integral_rule(summand: Summand, *arguments: Any) -> tuple[Array, Array]:
     size = len(starts) * PANEL_NODES
     return (starts + widths * nodes[:, None]).reshape(size, *shape), log_weights.reshape(
         size, *shape
-    )
-
-
-@np.errstate(all="ignore")
-def sum_rule(
-    summand: Summand, smooth: bool, low: Any, high: Any, *arguments: Any
-) -> tuple[Array, Array]:
-    """A rule for the sum from ``low`` to ``high`` in steps of 1; either may be infinite.
-
-    A long sum needs a ``smooth`` summand, one that interpolates its terms without corners or waves.
-    """
-    shape = np.broadcast_shapes(*map(np.shape, (low, high, *arguments)))
-    low, high, *columns = (np.broadcast_to(a, shape).ravel() + 0.0 for a in (low, high, *arguments))
-    origin = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
-    high = origin + np.floor(high - origin)
-    first, last = low, high
-    if np.any(high - low > ISLAND_RADIUS):
-        steps = PROBE_STEPS if np.isfinite(low).all() else np.r_[-PROBE_STEPS[:0:-1], PROBE_STEPS]
-        probes = np.clip(origin + steps[:, None], low, high)
-        size = log_size(summand, probes, columns)[0]
-        size[~(size < np.inf)] = -np.inf
-        mass = size + np.log1p(np.abs(probes - origin))  # a probe stands for its neighbours too
-        matters = (mass > mass.max(axis=0) - NEGLIGIBLE_LOG) | (probes == origin) & (
-            mass.max(axis=0) == -np.inf
-        )
-        fenced, each = np.vstack([low, probes, high]), np.arange(len(low))
-        first = fenced[matters.argmax(axis=0), each]
-        last = fenced[len(fenced) - 1 - matters[::-1].argmax(axis=0), each]
-    long = last - first >= MOST_DIRECT_TERMS
-    length = np.where(long | np.isnan(last - first), 0, last - first + 1)
-    offsets = np.arange(max(length.max(initial=1), 1))[:, None]
-    nodes = np.where(long, origin, first) + np.minimum(offsets, np.maximum(length - 1, 0))
-    log_weights = np.where(offsets < length, np.where(long, np.nan, 0.0), -np.inf)
-    log_weights[:, np.isnan(last - first) | (long & (not smooth))] = np.nan
-    if smooth and long.any():
-        best = size[:, long].argmax(axis=0)
-        own = [column[long] for column in columns]
-        around = probes[np.clip([best - 1, best + 1], 0, len(probes) - 1), each[long]]
-        peak = largest_term(summand, *around, own)
-        far_nodes, far_weights = long_sum_rule(summand, low[long], high[long], peak, own)
-        extra = ((0, max(len(far_nodes) - len(nodes), 0)), (0, 0))
-        nodes = np.pad(nodes, extra, mode="edge")
-        log_weights = np.pad(log_weights, extra, constant_values=-np.inf)
-        nodes[:, long] = peak
-        nodes[: len(far_nodes), long], log_weights[: len(far_nodes), long] = far_nodes, far_weights
-    return nodes.reshape(len(nodes), *shape), log_weights.reshape(len(nodes), *shape)
-
-
-def largest_term(summand: Summand, low: Array, high: Array, arguments: list[Array]) -> Array:
-    """Where the summand peaks between two of its terms, by repeated subdivision."""
-    parts, each = 16, np.arange(len(low))
-    while True:
-        points = low + np.round((high - low) * np.arange(parts + 1)[:, None] / parts)
-        size = log_size(summand, points, arguments)[0]
-        best = np.where(size < np.inf, size, -np.inf).argmax(axis=0)
-        if not np.any(high - low > parts * np.maximum(np.spacing(np.abs(high)), 1)):
-            return points[best, each]
-        low, high = points[np.clip([best - 1, best + 1], 0, parts), each]
-
-
-def log_open_water(x: Array, low: Array, high: Array, peak: Array) -> Array:
-    """The log of a smooth weight that rises from 0, at the ends and the peak, to 1 far from them.
-
-    Each rise is a normal distribution function, 8 standard deviations from both of its limits.
-    """
-    distances = (x - low, high - x, np.abs(x - peak))
-    return sum(special.log_ndtr(16 * distance / ISLAND_RADIUS - 8) for distance in distances)
-
-
-def long_sum_rule(
-    summand: Summand, low: Array, high: Array, peak: Array, arguments: list[Array]
-) -> tuple[Array, Array]:
-    """Sum the terms on islands around the ends and the peak, and integrate between them.
-
-    A smooth function's sum equals its integral, by Poisson's formula, once the weight has removed
-    its ends. If the terms alternate in sign then that integral is 0.
-    """
-    offsets = np.arange(-ISLAND_RADIUS, ISLAND_RADIUS + 1)[:, None]
-    inwards = offsets[ISLAND_RADIUS:]
-    islands = np.sort(np.vstack([low + inwards, high - inwards, peak + offsets]), axis=0)
-    counted = np.isfinite(islands) & (islands >= low) & (islands <= high)
-    counted[1:] &= islands[1:] != islands[:-1]
-    islands = np.where(counted, islands, peak)
-    on_land = np.where(
-        counted, np.log(-np.expm1(log_open_water(islands, low, high, peak))), -np.inf
-    )
-
-    def between(t: Array, low: Array, high: Array, peak: Array, *arguments: Array) -> Any:
-        x = peak + np.sinh(t)
-        exponent, factor = summand(x, *arguments)
-        weighted = exponent + log_open_water(x, low, high, peak) + np.log(np.cosh(t))
-        return np.where((x < low) | (x > high), -np.inf, weighted), factor
-
-    t, log_weights = integral_rule(between, low, high, peak, *arguments)
-    water = np.clip(peak + np.sinh(t), low, high)
-    log_weights = log_weights + log_open_water(water, low, high, peak) + np.log(np.cosh(t))
-
-    side = np.where(high - peak > peak - low, 1, -1)
-    ahead = peak + side * np.array([0, 1, 2, 2.5, 3, PROBE_STEPS[-1]])[:, None]
-    size, sign = log_size(summand, ahead, arguments)
-    sign = sign + np.zeros(size.shape)
-    alternates = np.isnan(size[3]) & (sign[2] == -sign[1]) & (sign[4] == sign[1])
-    fades = np.isfinite(high - low) | (size[-1] < size[0] + math.log(CUT_OFF_SHARE))
-    log_weights[:, alternates] = np.where(fades[alternates], -np.inf, np.nan)
-    log_weights[:, np.isnan(size[3]) & ~alternates] = np.nan
-    return np.vstack([islands, np.where(alternates, peak, water)]), np.vstack(
-        [on_land, log_weights]
     )

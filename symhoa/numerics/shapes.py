@@ -158,6 +158,8 @@ def log_bessel_k(v: Any, x: Any, order: int) -> list[Array]:
         if np.any(lost := ~np.isfinite(found) & (x > 0)):
             found = np.where(lost, log_bessel_k(v, x, 1)[0], found)
         return [found]
+    shape = np.broadcast(v, x).shape
+    v, x = (np.broadcast_to(each, shape).ravel() for each in (v, x))
     size, curvature = np.abs(v), np.hypot(v, x)
     # How far from the peak the exponent has surely fallen, towards t = 0 and away from it.
     outer = 2 * np.arcsinh(np.sqrt(NEGLIGIBLE_LOG / (2 * curvature)))
@@ -167,11 +169,19 @@ def log_bessel_k(v: Any, x: Any, order: int) -> list[Array]:
     )
     # The trapezoidal rule is exact to rounding at half a standard deviation, or 0.2 if less.
     needed = (inner + outer) * np.maximum(5.0, 2 * np.sqrt(curvature))
-    count = int(np.max(needed, initial=2, where=np.isfinite(needed))) + 1
-    step = (inner + outer) / count
-    t = np.arcsinh(size / x) - inner + np.multiply.outer(np.arange(count + 1), step)
-    log_terms = size * t - 2 * x * np.sinh(t / 2) ** 2 + np.log(step / 2)
-    return cumulants(log_terms, [np.where(v < 0, -t, t)], order)
+    start, span = np.arcsinh(size / x) - inner, inner + outer
+    found = np.full((order + 1, *v.shape), np.nan)
+    # A tiny x needs many more nodes than its neighbours, so each goes with those of its own size.
+    counts = 4 * np.ceil(2 ** (np.ceil(2 * np.log2(needed / 4)) / 2))
+    for count in np.unique(counts[np.isfinite(counts)]):
+        these = counts == count
+        step = span[these] / count
+        t = start[these] + np.arange(count + 1)[:, None] * step
+        rise = np.expm1(np.abs(t))  # from which cosh(t) - 1 follows without cancellation
+        log_terms = np.abs(v[these]) * t - x[these] * rise / (2 + 2 / rise)
+        first, *others = cumulants(log_terms, [t * np.where(v[these] < 0, -1, 1)], order)
+        found[:, these] = first + np.log(step / 2), *others
+    return list(found.reshape(order + 1, *shape))
 
 
 def log_bessel_i(v: Any, x: Any, order: int) -> list[Array]:

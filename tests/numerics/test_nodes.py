@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from symhoa.numerics.nodes import integral_rule, log_node_total, node_mean, sum_rule
+from symhoa.numerics.nodes import integral_rule, log_node_total, node_mean
+from symhoa.numerics.series import sum_rule
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

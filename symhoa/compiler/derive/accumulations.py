@@ -118,7 +118,7 @@ def _integral(
     x = sp.Dummy("x", real=True)
     scale = sp.S.One
     if low == -sp.oo and high == sp.oo:
-        change, log_slope = {u: sp.sinh(x)}, LogAddExp(x, -x) - sp.log(2)
+        change, log_slope = {u: sp.sinh(x)}, sp.log(1 + sp.sinh(x) ** 2) / 2
     elif high == sp.oo or low == -sp.oo:
         change, log_slope = {u: low + sp.exp(x) if high == sp.oo else high - sp.exp(x)}, x
     else:
