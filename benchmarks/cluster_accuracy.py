@@ -2,7 +2,9 @@
 
     python benchmarks/cluster_accuracy.py [SHARE]
 
-SHARE scales the numbers of samples. The peers need R with metafor, lme4 and pbkrtest.
+Every sample gets r, and r* if it exists. Where it does not, the default method is the bootstrap,
+which is run on a systematic subsample. SHARE scales all the numbers of samples.
+The peers need R with metafor, lme4 and pbkrtest.
 """
 
 import shutil
@@ -24,9 +26,11 @@ import symhoa
 
 LEVEL = 0.05
 REPLICATES = 399
-#: A smaller |r| is not bootstrapped, and counts as accepted: its p-value is 0.2 at first order, and
-#: far above 0.05 by the bootstrap. The table gives the least |r| that the bootstrap did reject.
+#: A sample with no r* and a smaller |r| counts as accepted: its p-value is 0.2 at first order. The
+#: table gives the least |r| that the bootstrap did reject.
 LEAST_TESTED_R = 1.28
+#: So many of the other samples with no r* are bootstrapped, evenly spread over their order by |r|.
+BOOTSTRAPPED = 200
 TRIAL = "y ~ treated + (1 | cluster)"
 
 
@@ -47,7 +51,7 @@ def studies(variances: list[float], tau_squared: float) -> Design:
         "meta",
         {"se": np.sqrt(variances)},
         lambda rng, count: rng.normal(0, sd, (count, len(sd))),
-        8000,
+        20_000,
         2000,
     )
 
@@ -60,7 +64,9 @@ def trial(correlation: float) -> Design:
         return shared + rng.normal(0, np.sqrt(1 - correlation), shared.shape)
 
     title = f"treatment in 6 clusters, intraclass correlation {correlation:g}"
-    return Design(title, "normal", {"cluster": cluster, "treated": cluster // 3}, draw, 4000, 1000)
+    return Design(
+        title, "normal", {"cluster": cluster, "treated": cluster // 3}, draw, 10_000, 1000
+    )
 
 
 def binomial_trial(sd: float) -> Design:
@@ -70,7 +76,7 @@ def binomial_trial(sd: float) -> Design:
         "binomial",
         {"cluster": np.arange(8), "treated": np.arange(8) // 4, "m": m},
         lambda rng, count: rng.binomial(m, special.expit(rng.normal(-0.5, sd, (count, 8)))),
-        2000,
+        3000,
         1000,
     )
 
@@ -82,6 +88,7 @@ DESIGNS = [
     binomial_trial(0.7),
 ]
 REMEDIES = {"meta": "Hartung–Knapp", "normal": "Kenward–Roger", "binomial": "t on 6 df"}
+FORMULAS = {"meta": None, "normal": TRIAL, "binomial": TRIAL}
 EFFECTS = {"meta": "mu", "normal": "mu[treated]", "binomial": "p[treated]"}
 
 
@@ -98,51 +105,70 @@ def in_r(design: Design, y: np.ndarray) -> np.ndarray | None:
     return np.genfromtxt(printed.stdout.splitlines(), ndmin=2)
 
 
-def by_default(design: Design, y: np.ndarray, options: dict[str, Any], seed: int) -> float:
+def by_default(design: Design, y: np.ndarray, seed: int) -> float:
     """One sample's p-value by the default method. Each has its own seed, so that errors average."""
     try:
-        fit = symhoa.fit(design.model, {**design.rows, "y": y}, **options)
+        fit = symhoa.fit(design.model, {**design.rows, "y": y}, formulas=FORMULAS[design.model])
         return fit.test(EFFECTS[design.model], 0, replicates=REPLICATES, seed=seed).pvalue
     except symhoa.FitError:
         return np.nan
 
 
-def rate(p: np.ndarray) -> str:
-    """The per cent rejected, with its standard error and a count of any samples not answered."""
-    per_cent, missing = 100 * np.mean(p[np.isfinite(p)] <= LEVEL), np.isnan(p).sum()
-    text = f"{per_cent:.1f} ± {standard_error(per_cent, len(p)):.1f}"
+def shown(per_cent: float, error: Any, missing: int) -> str:
+    text = f"{per_cent:.1f} ± {error:.1f}"
     return f"{text} ({missing} unanswered)" if missing else text
+
+
+def rate(p: np.ndarray) -> str:
+    per_cent = 100 * np.mean(p[np.isfinite(p)] <= LEVEL)
+    return shown(per_cent, standard_error(per_cent, len(p)), np.isnan(p).sum())
+
+
+def default_rate(design: Design, y: np.ndarray, fits: Any, r: np.ndarray, most: int) -> list[str]:
+    """The per cent with no r*, the per cent that the default rejects, and the least such |r|."""
+    higher = fits.test(EFFECTS[design.model], 0, method="rstar").pvalue
+    doubtful = np.flatnonzero(np.isnan(higher) & ~(r < LEAST_TESTED_R))
+    doubtful = doubtful[np.argsort(r[doubtful])]
+    count = max(min(most, len(doubtful)), 1)
+    chosen = doubtful[
+        ((np.arange(count) + 0.5) * len(doubtful) / count).astype(int)[: len(doubtful)]
+    ]
+    p = np.array([by_default(design, y[k], int(k)) for k in chosen])
+    rejected, stands_for = p <= LEVEL, len(doubtful) / count
+    per_cent = 100 * ((higher <= LEVEL).sum() + stands_for * rejected.sum()) / len(y)
+    # The error of a systematic sample is estimated from the differences between its neighbours.
+    subsampling = (
+        100 / len(y) * np.sqrt(stands_for * (stands_for - 1) * np.diff(rejected).sum() / 2)
+    )
+    error = np.hypot(standard_error(per_cent, len(y)), subsampling)
+    return [
+        f"{100 * np.isnan(higher).mean():.0f}",
+        f"{r[chosen][rejected].min(initial=np.inf):.2f}",
+        shown(per_cent, error, np.isnan(p).sum()),
+    ]
 
 
 def row(design: Design, share: float) -> list[str]:
     y = design.draw(np.random.default_rng(0), round(share * design.samples))
-    options = {} if design.model == "meta" else {"formulas": TRIAL}
-    fits = symhoa.fit_many(design.model, {**design.rows, "y": y}, **options)
-    first, higher = (fits.test(EFFECTS[design.model], 0, method=m) for m in ("r", "rstar"))
-    size, lacking = np.abs(first.statistic), np.isnan(higher.pvalue)
-    default = np.where(lacking, 1.0, higher.pvalue)
-    for k in np.flatnonzero(lacking & ~(size < LEAST_TESTED_R)):
-        default[k] = by_default(design, y[k], options, int(k))
+    fits = symhoa.fit_many(design.model, {**design.rows, "y": y}, formulas=FORMULAS[design.model])
+    first = fits.test(EFFECTS[design.model], 0, method="r")
+    cells = default_rate(design, y, fits, np.abs(first.statistic), round(share * BOOTSTRAPPED))
     peers = in_r(design, y[: round(share * design.peer_samples)])
     return [
         design.title,
         f"{len(y):,}",
-        f"{100 * lacking.mean():.0f}",
-        rate(default),
+        *cells,
         rate(first.pvalue),
         "no R" if peers is None else rate(peers[:, 0]),
         "no R" if peers is None else f"{REMEDIES[design.model]} {rate(peers[:, 1])}",
-        f"{size[lacking & (default <= LEVEL)].min(initial=np.inf):.2f}",
     ]
 
 
 def accuracy(share: float = 1.0) -> None:
-    header = ["design", "samples", "% with no r*", "default", "r", "Wald", "the usual remedy"]
+    header = ["design", "samples", "% with no r*", "least r rejected there", "default", "r", "Wald"]
     with warnings.catch_warnings(action="ignore", category=symhoa.SymhoaWarning):
         rows = (row(design, share) for design in DESIGNS)
-        show(
-            "Two-sided error, in per cent, for 5%", [*header, "least bootstrapped r rejected"], rows
-        )
+        show("Two-sided error, in per cent, for 5%", [*header, "the usual remedy"], rows)
 
 
 if __name__ == "__main__":

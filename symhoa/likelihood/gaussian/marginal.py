@@ -26,6 +26,9 @@ from symhoa.likelihood.kernel import Compiled
 from symhoa.numerics.links import link_slopes
 from symhoa.parameters.coordinates import Coordinates
 
+#: An evaluation holds a vector for each coordinate, so its blocks must be smaller to stay in cache.
+_VECTORS = 3
+
 NOT_DEFINITE = (
     "The correlation matrix of the rows is not positive definite at any value that was tried. "
     "Use a valid correlation function, such as exp(-distance(x)/range), or narrow the domains of "
@@ -47,7 +50,7 @@ class Gaussian(Likelihood):
         self.model, self.sample, self.coordinates = model, sample, coordinates
         self.structure, self.pilot = structure, pilot
         self.moments = Moments(model, sample, coordinates, structure)
-        self.length = sum(stack.length for stack in structure.stacks)
+        self.length = _VECTORS * sum(stack.length for stack in structure.stacks)
         (name,) = model.responses
         self.x = model.link_response(name, sample.row[name])
         slope = link_slopes(sample.row[name], *model.spec.response[name][:2])[0]
