@@ -22,6 +22,8 @@ SHAPE_ORDERS = [(n - j, j) for n in range(4) for j in range(n + 1)]
 NEAR_UNDERFLOW = 1e-280
 #: The step of the double-exponential rule, which leaves an error of about 1e-14.
 SHAPE_STEP = 1 / 7
+#: Beyond this x, quadrature is quicker than the incomplete gamma function's series.
+LONGEST_GAMMA_SERIES = 60.0
 
 
 def cumulants(log_terms: Array, statistics: Sequence[Array], order: int) -> list[Array]:
@@ -84,30 +86,72 @@ def log_gamma_tail(a: Any, log_x: Any, side: int, order: int) -> list[Array]:
     """
     x = np.exp(log_x)
     if order == 0:
-        tail, other = (special.gammaincc, special.gammainc)[::side]
-        value = tail(a, x)
-        found = np.log(value)
-        if np.any(nearly_all := value > 0.99):
-            found = np.where(nearly_all, np.log1p(-other(a, x)), found)
+        # SciPy's upper tail is slow for a small x, so it is used only where 1 - lower would cancel.
+        lower = special.gammainc(a, x)
+        high = lower > 0.9
+        upper = special.gammaincc(a, np.where(high, x, 0.0))
+        known, value = np.where(high, upper, lower), upper if side > 0 else lower
+        found = np.where(high == (side > 0), np.log(known), np.log1p(-known))
         if np.any(lost := (np.minimum(value, x) < NEAR_UNDERFLOW) & np.isfinite(log_x)):
             found = np.where(lost, log_gamma_tail(a, log_x, side, 1)[0], found)
         return [found]
-    # In s = log(t/x) the integrand is exp(a s - x (e^s - 1)). Take the side on which it falls.
-    nearer = np.where(x < np.maximum(a, 1), -1.0, 1.0)
+    shape = np.broadcast(a, x).shape
+    a, x, log_x = (np.broadcast_to(each, shape).ravel() for each in (a, x, log_x))
+    # Up to here the series is short, and its complement loses no more than three digits.
+    by_series = (x < a + 3 * np.sqrt(a) + 1) & (x < LONGEST_GAMMA_SERIES)
+    nearer = np.where(by_series | (x < a), -1.0, 1.0)
+    slopes = np.empty((order + 1, len(x)))
+    if by_series.any():
+        slopes[:, by_series] = gamma_series(a[by_series], x[by_series], order)
+    if (rest := ~by_series).any():
+        slopes[:, rest] = gamma_integral(a[rest], x[rest], nearer[rest], order)
+    # Both leave out the factor x^a exp(-x)/Γ(a), and the series also 1/a.
+    shifted = a + by_series
+    slopes[0] = np.where(x == np.inf, -np.inf, slopes[0] + a * log_x - x - special.gammaln(shifted))
+    slopes[1] += log_x
+    distinct, place = np.unique(shifted, return_inverse=True)
+    for k in range(order):
+        slopes[k + 1] -= polygamma(k, distinct)[place]
+    farther = complement_slopes(list(slopes), [(k, 0) for k in range(order + 1)])
+    return list(np.where(nearer == side, slopes, farther).reshape(order + 1, *shape))
+
+
+def gamma_series(a: Array, x: Array, order: int) -> list[Array]:
+    """log Σ x^n/((a + 1) ... (a + n)) and its derivatives in a.
+
+    This is the inner loop of a censored gamma fit, so it has no transcendental function.
+    """
+    terms = int(np.max(np.maximum(x - a, 0) + 9 * np.sqrt(x))) + 12  # the last is then below 1e-17
+    # Horner's rule, S = 1 + S x/(a + n), on the Taylor coefficients of S in a.
+    taylor = np.zeros((order + 1, len(x)))
+    taylor[0] = 1.0
+    for n in range(terms, 0, -1):
+        inverse = 1 / (a + n)
+        taylor *= x * inverse
+        for k in range(1, order + 1):
+            taylor[k] -= taylor[k - 1] * inverse
+        taylor[0] += 1.0
+    first, second, third = (*(taylor[1:] / taylor[0]), 0.0, 0.0)[:3]
+    slopes = (
+        np.log(taylor[0]),
+        first,
+        2 * second - first**2,
+        6 * (third - first * second) + 2 * first**3,
+    )
+    return list(slopes[: order + 1])
+
+
+def gamma_integral(a: Array, x: Array, side: Array, order: int) -> list[Array]:
+    """log ∫ exp(a s - x (e^s - 1)) ds over one side of 0, and its derivatives in a."""
 
     def terms(distance: Array) -> tuple[Array, Array]:
-        # Upwards the distance is t/x - 1, in which the integrand falls only exponentially.
-        s = np.where(nearer < 0, -distance, np.log1p(distance))
-        return (a - (nearer > 0)) * s - x * np.expm1(s), s
+        # Upwards the distance is e^s - 1, in which the integrand falls only exponentially.
+        s = np.where(side < 0, -distance, np.log1p(distance))
+        return (a - (side > 0)) * s - x * np.expm1(s), s
 
     distance, log_weight = falling_rule(lambda d: terms(d)[0], np.abs(a - x) + np.sqrt(x))
     exponent, s = terms(distance)
-    slopes = cumulants(exponent + log_weight, [s], order)
-    slopes[0] = np.where(x == np.inf, -np.inf, slopes[0] + a * log_x - x - special.gammaln(a))
-    slopes[1] = slopes[1] + log_x
-    slopes[1:] = [slope - polygamma(k, a) for k, slope in enumerate(slopes[1:])]
-    farther = complement_slopes(slopes, [(k, 0) for k in range(order + 1)])
-    return [np.where(nearer == side, near, far) for near, far in zip(slopes, farther)]
+    return cumulants(exponent + log_weight, [s], order)
 
 
 def log_beta_tail(a: Any, b: Any, logit: Any, order: int) -> list[Array]:

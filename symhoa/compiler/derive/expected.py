@@ -16,6 +16,7 @@ from symhoa.compiler.derive.standardise import changes_of_variable, expectation_
 from symhoa.compiler.spec.functions import FUNCTIONS
 from symhoa.compiler.spec.symbolic import Symbolic
 
+#: These bound the work. Past them the expected information is integrated numerically.
 _MOST_OPERATIONS = 200
 _MOST_STATISTICS = 5
 _MOST_PARAMETERS = 10

@@ -9,8 +9,11 @@ import sympy as sp
 from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.observation import expanded_terms
 
+#: These bound the work, and no catalogue model comes near them.
 _MOST_TERMS = 400
+_MOST_TERMS_TO_FACTORISE = 4000
 _HIGHEST_POWER = 12
+_HIGHEST_LOG_POWER = 4
 
 
 class NoRule(Exception):
@@ -53,7 +56,7 @@ def cancel(expression: sp.Expr) -> sp.Expr:
         raise NoRule
     if masked.is_Add or masked.has(sp.Add):
         masked = sp.together(masked)
-        if expanded_terms(masked) > 10 * _MOST_TERMS:
+        if expanded_terms(masked) > _MOST_TERMS_TO_FACTORISE:
             raise NoRule
         masked = sp.factor(masked)
     return masked.xreplace({name: e for e, name in names.items()})
@@ -79,7 +82,7 @@ def split_monomial(term: sp.Expr, v: sp.Symbol) -> Powers:
         if base not in places or power.has(v):
             raise NoRule
         powers[places.index(base)] += power
-    if not all(k.is_Integer and 0 <= k <= 4 for k in powers[2:]):
+    if not all(k.is_Integer and 0 <= k <= _HIGHEST_LOG_POWER for k in powers[2:]):
         raise NoRule
     return Powers(*powers)
 

@@ -14,6 +14,9 @@ from symhoa.compiler.spec.symbolic import Symbolic, make_symbol
 
 K = TypeVar("K")
 
+#: Counting stops here, as a power of so long a sum is past every limit already.
+_MANY_TERMS = 1000
+
 
 def model_bounds(model: Symbolic) -> Bounds:
     """The ranges of a model's variables and of its definitions."""
@@ -62,7 +65,7 @@ def expanded_terms(expression: sp.Basic) -> int:
     if expression.is_Mul:
         return math.prod(sizes)
     if expression.is_Pow and (power := int(abs(expression.exp.as_coeff_Add()[0]))) > 1:
-        return math.comb(min(sizes[0], 1000) + power - 1, power)
+        return math.comb(min(sizes[0], _MANY_TERMS) + power - 1, power)
     return max(sizes, default=1)
 
 

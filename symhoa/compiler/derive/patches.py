@@ -12,6 +12,7 @@ _WIDTH = sp.Rational(1, 500)
 
 
 def without_patches(e: sp.Expr, parameters: Sequence[sp.Symbol]) -> sp.Expr:
+    """A `Piecewise` without the branches that hold only at, or very near, a parameter's value."""
     if not isinstance(e, sp.Piecewise) or len(e.args) < 2:
         return e
     (first, condition), *rest = e.args

@@ -8,8 +8,15 @@ from symhoa.compiler.spec.functions import normcdf
 #: The variable in which a remainder's function is written.
 X = sp.Dummy("x", real=True)
 
+#: Within `_NEAR` of the radius of convergence, so many terms or nodes are exact to rounding.
 _TERMS = 12
 _NODES = 6
+#: The share of that radius within which the direct formula would cancel: for m = 1, and above.
+_NEAR = (sp.Rational(1, 32), sp.Rational(1, 16))
+#: Coefficients are worked out to a few digits more than a float has.
+_DIGITS = 20
+#: Nodes are rounded, so that the generated code does not depend on the last bit of an eigenvalue.
+_NODE_DIGITS = 14
 _POLE_AT_ZERO = (sp.gamma, sp.loggamma)
 _ANALYTIC = (normcdf, sp.erf, sp.sin, sp.cos, sp.sinh, sp.tanh, sp.atan, sp.asinh)
 
@@ -42,7 +49,7 @@ def written_out(m: sp.Integer, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> sp.Expr:
     near, radius = _series(m, f, c, s) if c.is_number else _integral(m, f, c, s)
     head = sp.Add(*(term * s**k for k, term in enumerate(_coefficients(f, c, m))))
     direct = (f.xreplace({X: c + s}) - head) / s**m
-    return sp.Piecewise((near, s**2 < (radius / (32 if m == 1 else 16)) ** 2), (direct, True))
+    return sp.Piecewise((near, s**2 < (radius * _NEAR[bool(m > 1)]) ** 2), (direct, True))
 
 
 def _coefficients(f: sp.Expr, c: sp.Expr, count: int) -> list[sp.Expr]:
@@ -56,7 +63,7 @@ def _coefficients(f: sp.Expr, c: sp.Expr, count: int) -> list[sp.Expr]:
 
 def _series(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Taylor's series, and roughly its radius of convergence if that is below 1."""
-    terms = [term.evalf(20) for term in _coefficients(f, c, m + _TERMS)[m:]]
+    terms = [term.evalf(_DIGITS) for term in _coefficients(f, c, m + _TERMS)[m:]]
     if not all(term.is_Number and term.is_finite for term in terms):
         raise NoRule
     first, last = (float(max(map(abs, pair))) for pair in (terms[:2], terms[-2:]))
@@ -68,10 +75,10 @@ def _integral(m: int, f: sp.Expr, c: sp.Expr, s: sp.Expr) -> tuple[sp.Expr, sp.E
     """Gauss's rule for the integral form, which stays short where c is not a number."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     derivative = f.diff(X, m) / sp.factorial(m - 1)
-    # Rounded, so that the generated code does not depend on the last bit of an eigenvalue.
     near = sp.Add(
         *(
-            round(w * (1 - t) ** int(m - 1), 14) * derivative.xreplace({X: c + round(t, 14) * s})
+            round(w * (1 - t) ** int(m - 1), _NODE_DIGITS)
+            * derivative.xreplace({X: c + round(t, _NODE_DIGITS) * s})
             for t, w in zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist())
         )
     )

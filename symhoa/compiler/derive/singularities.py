@@ -17,7 +17,11 @@ from symhoa.compiler.derive.remainders import NoRule, Remainder, X, remainder, w
 #: The numerator over each power of a.
 Laurent = dict[int, sp.Expr]
 
+#: Each order of a pole, and each factor of a power, doubles the size of a divided difference.
 _HIGHEST_POLE = 4
+_HIGHEST_POWER = 8
+#: A larger expression is not multiplied out to see whether it is 0.
+_MOST_OPERATIONS = 40
 
 
 def remove_singularities(
@@ -152,7 +156,9 @@ def _at_zero(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
 
 def _vanishes(node: sp.Expr, a: sp.Symbol) -> bool:
     value = _at_zero(node, a)
-    return bool(value == 0 or (sp.count_ops(value) < 40 and sp.expand_mul(value) == 0))
+    return bool(
+        value == 0 or (sp.count_ops(value) < _MOST_OPERATIONS and sp.expand_mul(value) == 0)
+    )
 
 
 def _slope(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
@@ -197,7 +203,7 @@ def _product_slope(first: sp.Expr, rest: sp.Expr, a: sp.Symbol) -> sp.Expr:
 
 def _power_slope(node: sp.Expr, a: sp.Symbol) -> sp.Expr:
     base, exponent = node.args
-    if exponent.is_Integer and 1 < exponent <= 8:
+    if exponent.is_Integer and 1 < exponent <= _HIGHEST_POWER:
         return _product_slope(base, base ** (exponent - 1), a)
     if exponent == -1:
         return -_slope(base, a) * node * _at_zero(node, a)

@@ -1,5 +1,6 @@
 """Write a spec's special functions in primitives that have every derivative and no overflow."""
 
+import math
 from collections.abc import Collection
 
 import sympy as sp
@@ -65,7 +66,7 @@ def in_primitives(e: sp.Basic, bounds: Bounds, fixed: Collection[sp.Symbol]) -> 
     if isinstance(e, sp.polygamma) and e.args[0].is_Integer and e.args[0] > _HIGH_ORDER:
         k, x = e.args
         if bounds.nonnegative(x):
-            size = sp.exp(sp.log(sp.factorial(k)).evalf(20) - (k + 1) * expand_logarithm(x, bounds))
+            size = sp.exp(math.lgamma(k + 1) - (k + 1) * expand_logarithm(x, bounds))
             return (-1) ** (k + 1) * size * ScaledZeta(0, k + 1, x)
     return e
 

@@ -13,6 +13,7 @@ from symhoa.compiler.derive.observation import add_up
 from symhoa.compiler.spec.domain import POSITIVE, REAL, UNIT, Domain
 from symhoa.compiler.spec.symbolic import Symbolic, make_symbol
 
+#: These bound the work. Past them the expectation is taken numerically.
 _MOST_CANDIDATES = 4
 _MOST_RESPONSES = 3
 _MOST_PRODUCTS = 400
