@@ -27,7 +27,7 @@ class Censored(RowSum):
 
     def __init__(self, model: Compiled, sample: Sample, coordinates: Coordinates) -> None:
         super().__init__(model, sample, coordinates)
-        if model.kernel.log_cdf is None:
+        if model.kernel.log_cdf is None or model.has_slow_tails:
             tails = 0 if sample.censored is None else int(sample.censored.sum(axis=-1).max())
             if sample.truncation is not None:
                 tails += 1 if self.identical_rows else sample.rows
@@ -67,7 +67,7 @@ class Censored(RowSum):
         sample, kernel = self.sample, self.kernel
         assert sample.censoring is not None and sample.censored is not None
         y, (low, high) = sample.row[self.model.responses[0]], sample.censoring
-        if self.model.discrete or kernel.DIRECTIONS != "pivot":
+        if self.model.discrete or self.model.has_slow_tails:
             return None
         if (~sample.censored | (low == y) & (high == np.inf)).all():
             return kernel.log_survivor

@@ -44,6 +44,8 @@ _MISSING_MASS, _ROUGHLY_MISSING = 1e-8, 1e-4
 _PROBES, _PROBED_LINKS = 32, 1.0
 #: The logs of a tail that is the smaller one, and of one whose complement still has its digits.
 _HALF, _NEARLY_ALL = np.log(0.5), np.log(0.99)
+#: From so many rows on, one quadrature beats an incomplete gamma or beta function in each.
+_MANY_ROWS = 100
 #: About how many times a distribution's width the range of a sample from it is.
 _RANGE_IN_WIDTHS = 4
 
@@ -55,9 +57,10 @@ def are_alike(model: Compiled, eta: Eta, row: Row) -> bool:
 
 
 def can_share(model: Compiled, eta: Eta, row: Row) -> bool:
-    """Whether the tails need quadrature, and one will do for all the rows of a data set."""
-    by_quadrature = not (model.discrete or model.kernel.log_cdf or model.has_atom)
-    return by_quadrature and are_alike(model, eta, row)
+    """Whether one quadrature will do for all the rows of a data set, and is the quickest way."""
+    rows = np.shape(row[model.responses[0]])[-1]
+    quickest = model.kernel.log_cdf is None or (model.has_slow_tails and rows >= _MANY_ROWS)
+    return quickest and not (model.discrete or model.has_atom) and are_alike(model, eta, row)
 
 
 def least_missing_mass(model: Compiled) -> float:

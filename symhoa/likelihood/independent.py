@@ -90,7 +90,7 @@ class Independent(RowSum):
         The rows' scores reach it without quadrature, if there are enough of them to span it.
         """
         source = self.kernel.DIRECTIONS
-        costly = self.summarised or source not in ("pivot", "mean")
+        costly = self.summarised or self.model.has_slow_tails or source not in ("pivot", "mean")
         spanned = source == "none" or self.sample.rows > 2 * self.coordinates.size
         return self.is_full_family and costly and spanned
 

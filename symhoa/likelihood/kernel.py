@@ -82,6 +82,7 @@ _FORMAT_1_NAMES = {
     "sufficient_statistics": "statistics",
     "canonical_coefficients": "coefficients",
 }
+_SLOW_TAILS = ("log_gamma_tail", "log_beta_tail")
 _REQUIRED = ("INTERESTS", "log_density", "log_density_dy", "linked_log_density", "row_directions")
 
 
@@ -126,6 +127,8 @@ class Compiled:
         self.has_atom = (
             self.kernel.PHI == "empirical" and len(self.responses) == 1 and not self.discrete
         )
+        #: Whether the cdf is an incomplete gamma or beta function, whose jets are slow.
+        self.has_slow_tails = any(hasattr(module, name) for name in _SLOW_TAILS)
         #: Whether the module is one of the catalogue's, which the project's tests have checked.
         self.from_catalogue = module.__name__.startswith("symhoa.generated.")
         #: Whether one observation is from a full exponential family.

@@ -114,7 +114,8 @@ class RowSum(Likelihood):
 
     def _directions(self, eta: Eta, row: Row) -> Array:
         """V in the links, with shape (parameters, responses, data sets, rows)."""
-        if self.kernel.DIRECTIONS == "density" and can_share(self.model, eta, row):
+        slow = self.kernel.DIRECTIONS == "density" or self.model.has_slow_tails
+        if slow and can_share(self.model, eta, row):
             return shared_directions(self.model, eta, row)[:, None]
         try:
             return self.kernel.row_directions(eta, row).transpose(3, 2, 0, 1)[: len(eta)]
