@@ -195,8 +195,9 @@ def _record(
         error=error,
         convention=_TIES * tied,
     )
-    warning = (
-        f"No maximum was found in {failed:,} of the bootstrap's {count:,} replicates, which are "
-        "left out. The answer holds among samples whose likelihood has one."
-    )
+    warning = f"No maximum was found in {failed:,} of the bootstrap's {count:,} replicates"
+    if any(np.isnan(one.tail(1)) for one in tails):
+        warning += ", which leaves too few. Simplify the model, or hold a parameter with fixed=."
+    else:
+        warning += ". They are left out, so the answer holds among samples that have one."
     return record, [warning] * (failed > _NOTICEABLE_FAILURES * count)

@@ -80,7 +80,9 @@ def bootstrap_limit(scalar: Scalar, side: int, z: float, run: Runner) -> Limit:
         if place.points is not None:
             found, cause = scalar_tails(scalar, place.points, run)
             tails = found or tails
-            if found is None or cause == statuses.FAILED:
+            if found is not None and cause == statuses.FAILED:  # most replicates have no maximum
+                return Limit(np.nan, cause, tails=tails)
+            if found is None:
                 place = _Place(np.nan, cause)
         if place.points is None or tails is None:
             ceiling, beyond = reach, Limit(place.psi, place.status)

@@ -92,9 +92,9 @@ class Likelihood(ABC):
         """The same kind of likelihood, for other data sets or in other coordinates."""
 
     def value(self, u: Array, sets: Array) -> Array:
-        """The log-likelihood alone, which is -inf where it is undefined."""
+        """The log-likelihood alone, which is -inf where it is undefined or u is infinite."""
         value = self(u, sets)[0]
-        return np.where(np.isfinite(value), value, -np.inf)
+        return np.where(np.isfinite(value + u.sum(axis=1)), value, -np.inf)
 
     # Facts.
 

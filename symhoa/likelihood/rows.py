@@ -61,7 +61,7 @@ class RowSum(Likelihood):
 
     def value(self, u: Array, sets: Array) -> Array:
         (value,) = in_blocks(self._value, self.length, u, sets)
-        return np.where(np.isfinite(value), value, -np.inf)
+        return np.where(np.isfinite(value + u.sum(axis=1)), value, -np.inf)
 
     def _value(self, u: Array, sets: Array) -> list[Array]:
         return [np.add.reduce(self.terms(self.coordinates.links(u).eta, sets, 0)[0], axis=-1)]

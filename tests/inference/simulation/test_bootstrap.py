@@ -73,8 +73,8 @@ def test_counts_give_clopper_and_pearsons_interval():
     assert_limits(found, *stats.binomtest(3, 12).proportion_ci())
 
 
-def test_no_failures_give_the_reliability_engineers_bound():
-    hours = np.array([400.0, 400, 650, 800, 1000])
+@pytest.mark.parametrize("hours", [np.array([400.0, 400, 650, 800, 1000]), np.full(5, 1000.0)])
+def test_no_failures_give_the_reliability_engineers_bound(hours):
     fit = symhoa.fit("weibull", {"y": hours, "on": hours > 0}, censored="on", fixed={"k": 2})
     found = fit.interval("scale", 0.9, alternative="greater")
     exact = np.sqrt((hours**2).sum() / -np.log(0.1))
