@@ -41,7 +41,8 @@ def in_blocks(
 class Canonical(ABC):
     """The canonical parameter φ of the tangent exponential model, fixed at the estimates."""
 
-    #: "directions" is Σ V ∂ℓ/∂y, and "covariance" is the score-variable or Skovgaard form.
+    #: "directions" is Σ V ∂ℓ/∂y, or "censored directions" with terms for censored rows.
+    #: "covariance" is the score-variable or Skovgaard form, and "empirical" its estimate.
     form: str
     #: A sentence for the result, where this is not the φ that users would expect; else empty.
     note: str = ""

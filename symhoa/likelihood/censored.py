@@ -109,7 +109,7 @@ class Censored(RowSum):
 
     def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
         if self.model.has_atom and not skovgaard:
-            return self._empirical_form(u_hat, "the response has a point mass")
+            return self._substitute_form(u_hat, "the response has a point mass")
         if self.sample.censoring is None:
             if skovgaard:
                 return self._covariance_form(u_hat, _TRUNCATED_NOTE)
@@ -122,7 +122,7 @@ class Censored(RowSum):
                 "the data do not give. Use method='rstar'."
             )
         if self.model.discrete:
-            return self._empirical_form(u_hat, "some counts are censored")
+            return self._substitute_form(u_hat, "some counts are censored")
         return self._moved_form(u_hat, u_hat)
 
     def _directions(self, eta: Eta, row: Row) -> Array:

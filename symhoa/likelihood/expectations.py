@@ -60,7 +60,7 @@ def _integrated(model: Compiled, density: Density, order: int) -> tuple[Array, A
     try:
         points, log_weight = response_rule(density, model.responses, model.discrete)
     except ValueError as error:
-        raise FitError(f"{error} Use method='bootstrap' or 'r'.") from error
+        raise FitError(f"{error} Use method='rstar' or 'r'.") from error
     return points, *shares(at_points(density, model.responses, points, order), log_weight)
 
 

@@ -96,12 +96,14 @@ class Independent(RowSum):
 
     def _canonical_parameter(self, u: Array) -> Tangent:
         if not self.summarised:
-            return self._empirical_form(u, None)
+            return self._empirical_form(u, self.kernel.PHI, self._shipped_note)
         every = np.arange(len(u))
         scores = self.weighted(self.rows(self.coordinates.links(u).eta, every, 1)[1:], every)
         centred = self._statistics()[1] - self._summary.totals / self.sample.counts()[:, None]
         directions = np.einsum("abn,mbn->amb", scores, centred)[..., None]
-        return Tangent(self.coordinates, self._coefficients, directions, self.kernel.PHI)
+        return Tangent(
+            self.coordinates, self._coefficients, directions, self.kernel.PHI, self._shipped_note
+        )
 
     def is_full_family_between(self, u_hat: Array, u_null: Array, sets: Array) -> Array:
         """It does if each row is from one, and ∂ℓ/∂y, over all rows, stays in its tangent plane."""

@@ -95,11 +95,17 @@ def _member(module: ModuleType, name: str) -> Any:
     return getattr(module, name, getattr(module, _FORMAT_1_NAMES.get(name, name), None))
 
 
+def _format_1_phi(module: ModuleType, discrete: bool) -> str:
+    """Format 1 does not record the form of φ."""
+    if module.DIRECTIONS != "none" and (module.LINEAR or not discrete):
+        return "directions"
+    return "covariance" if len(module.RESPONSES) <= (1 if discrete else 3) else "empirical"
+
+
 def _read_kernel(module: ModuleType, discrete: bool) -> Kernel:
     members = {name: _member(module, name) for name in Kernel.__annotations__}
-    if members["PHI"] is None:  # format 1 does not record it
-        has_directions = module.DIRECTIONS != "none" and (module.LINEAR or not discrete)
-        members["PHI"] = "directions" if has_directions else "covariance"
+    if members["PHI"] is None:
+        members["PHI"] = _format_1_phi(module, discrete)
     if members["MOVING_SUPPORT"] is None:
         members["MOVING_SUPPORT"] = module.EDGED
     return cast(Kernel, SimpleNamespace(**members))

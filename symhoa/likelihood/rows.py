@@ -138,15 +138,19 @@ class RowSum(Likelihood):
         if form == "directions":
             return self._directions_form(u)
         if form == "empirical":
-            return self._empirical_form(u, None)
-        if form == "none" or (self.has_moving_support and not discrete):
+            return self._empirical_form(u, form, self._shipped_note)
+        if discrete:
+            return self._score_variable_form(u)
+        if self.has_moving_support:
             raise FitError(
                 "r* needs a pivot for each response of this model, since its support moves with "
                 "the parameters. Add them to the spec, or use method='bootstrap' or 'r'."
             )
-        return (
-            self._score_variable_form(u) if discrete else self._covariance_form(u, _NO_PIVOT_NOTE)
-        )
+        return self._covariance_form(u, self._shipped_note)
+
+    @property
+    def _shipped_note(self) -> str:
+        return _NO_PIVOT_NOTE * (self.kernel.DIRECTIONS == "none" and not self.model.discrete)
 
     def _directions_form(self, u: Array, note: str = "") -> Tangent:
         """φ(θ) = Σ_i V_iᵀ ∂ℓ_i(θ)/∂y_i."""
@@ -193,17 +197,16 @@ class RowSum(Likelihood):
 
     def _score_variable_form(self, u: Array, note: str = "") -> Tangent:
         """The covariance form for counts, or its estimate where the sums cost too much."""
-        if len(self.model.responses) > 1:
-            return self._empirical_form(u, "the response is a vector of counts")
         if not self.identical_rows and self.sample.rows > _MOST_SUMMED_ROWS:
-            return self._empirical_form(u, f"there are over {_MOST_SUMMED_ROWS:,} rows of counts")
+            return self._substitute_form(u, f"there are over {_MOST_SUMMED_ROWS:,} rows of counts")
         return self._covariance_form(u, note)
 
-    def _empirical_form(self, u: Array, reason: str | None) -> Tangent:
-        """φ(θ) = Σ_i ℓ_θ(θ̂; y_i) ℓ(θ; y_i). With no ``reason`` it is the shipped φ, rescaled."""
+    def _substitute_form(self, u: Array, reason: str) -> Tangent:
+        return self._empirical_form(u, "empirical", _EMPIRICAL_NOTE.format(reason))
+
+    def _empirical_form(self, u: Array, form: str, note: str) -> Tangent:
+        """φ(θ) = Σ_i ℓ_θ(θ̂; y_i) ℓ(θ; y_i), under the name ``form``."""
         scores = self.rows(self.coordinates.links(u).eta, np.arange(len(u)), 1)[1:, None]
-        form = "empirical covariance" if reason else self.kernel.PHI
-        note = _EMPIRICAL_NOTE.format(reason) if reason else ""
         return self._tangent(u, lambda *given: self.rows(*given)[:, None], scores, form, note)
 
     def _tangent(

@@ -1,5 +1,6 @@
 """The bootstrap, against exact distributions. Tolerances are four Monte Carlo errors."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -116,12 +117,19 @@ def test_a_joint_test_is_the_f_test():
         assert found.p_bootstrap == approx(exact, abs=4 * found.bootstrap.error)
 
 
+class Remote(ThreadPoolExecutor):
+    """Sends each job through a pickle, as processes and Dask do."""
+
+    def submit(self, function, *arguments):
+        return super().submit(function, *pickle.loads(pickle.dumps(arguments)))
+
+
 def test_the_answer_depends_on_neither_threads_nor_units():
     def pvalue(unit=1, **options):
         fit = symhoa.fit("gumbel", Y * unit)
         return fit.test("mu", 9 * unit, method="bootstrap", replicates=4100, **options).pvalue
 
-    with ThreadPoolExecutor(2) as pool:
+    with Remote(2) as pool:
         assert pvalue(workers=1) == pvalue(workers=3) == pvalue(1e6, executor=pool)
     assert pvalue(seed=1) != pvalue()
 
