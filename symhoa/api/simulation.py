@@ -74,8 +74,9 @@ def simulate_fit(
         return responses
     (low, high), flags = drawn.censoring, drawn.censored
     observed = fitted.unweighted.problem.sample
+    assert observed.censored is not None and observed.censoring is not None
     ceiling = np.inf if observed.truncation is None else observed.truncation.high
-    if observed.censoring and not (observed.censored & (observed.censoring.high < ceiling)).any():
+    if not (observed.censored & (observed.censoring.high < ceiling)).any():
         return responses | {"censored": flags}
     lower = np.where(flags, np.where(np.isfinite(low), low, np.nan), responses[names[0]])
     return {names[0]: lower, "censored": flags, "upper": np.where(flags, high, lower)}

@@ -32,7 +32,7 @@ class Tangent(Canonical):
         self.form, self.note = form, note
         #: The number of terms that one evaluation sums.
         self.length = directions.shape[1] * directions.shape[3]
-        moving = directions.any(axis=0)
+        moving = np.asarray(directions.any(axis=0))
         self._moving = None if moving.all() else moving
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:

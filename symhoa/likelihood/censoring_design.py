@@ -43,14 +43,12 @@ def censored_like(model: Compiled, observed: Sample, y: Array, rng: np.random.Ge
         low, high = _cells(y, seen) if seen.between.any() else (y, y)
         if seen.right.any():
             end = _limits(np.where(seen.right, seen.low, seen.high), seen.right, len(y), rng)
-            low, high = np.minimum(low, end), np.where(y >= end, np.inf, np.minimum(high, end))
             low = np.where(y >= end, end, low)
+            high = np.where(y >= end, np.inf, np.minimum(high, end))
         if seen.left.any():
             end = -_limits(-np.where(seen.left, seen.high, seen.low), seen.left, len(y), rng)
-            low, high = (
-                np.where(y < end, -np.inf, np.maximum(low, end)),
-                np.where(y < end, end, high),
-            )
+            low = np.where(y < end, -np.inf, np.maximum(low, end))
+            high = np.where(y < end, end, high)
     # What would never have failed is seen for as long as any row was.
     never = low == np.inf
     low = np.where(never, np.where(seen.right, seen.low, seen.high).max(), low)

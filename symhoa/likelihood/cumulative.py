@@ -26,7 +26,7 @@ _RULE, _CHECK = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.legg
 _OFFSETS = 1 + np.r_[_RULE[0], _CHECK[0]]
 #: Distances into a tail, in units of the spread, and their weights; every other one is the check.
 _FINE = 16
-_DISTANCES, _LOG_SLOPES = half_line(1.0, np.inf, half_line_grid(_FINE))
+_DISTANCES, _LOG_SLOPES = half_line(np.ones(1), np.inf, half_line_grid(_FINE))
 _TAIL_WEIGHTS = np.exp(_LOG_SLOPES) / _FINE
 NODES_PER_PANEL, NODES_PER_TAIL = len(_RULE[0]) + len(_CHECK[0]), len(_DISTANCES)
 #: When a rule and its check agree so well, the rule's own error is about 1e-10.

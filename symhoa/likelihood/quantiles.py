@@ -116,7 +116,7 @@ def _count_quantiles(density: Density, which: Array, p: Array) -> Array:
             "or use method='r'."
         )
     counts = low + np.arange(length)
-    cumulative = shares(density(counts), 0.0)[1].cumsum(axis=-1)
+    cumulative = shares(density(counts), 0 * low)[1].cumsum(axis=-1)
     return low[which, 0] + _cell(cumulative / cumulative[:, -1:], which, p)
 
 
@@ -157,7 +157,9 @@ def _without_tables(model: Compiled, density: Density, which: Array, p: Array) -
 def _added_up(density: Density, which: Array, p: Array, lowest: float) -> Array:
     x, active, rest = np.full(len(p), np.nan), np.arange(len(p)), p
     for run in _RUNS:
-        below = np.exp(density.take(which[active])(lowest + np.arange(run))[0]).cumsum(axis=-1)
+        below = np.exp(
+            density.take(which[active])(np.arange(lowest, lowest + run, dtype=float))[0]
+        ).cumsum(axis=-1)
         reached = below[:, -1] > rest
         x[active[reached]] = lowest + (below[reached] <= rest[reached, None]).sum(axis=-1)
         active, rest, lowest = active[~reached], (rest - below[:, -1])[~reached], lowest + run

@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from symhoa.data.samples import Array, Limits, Sample, batch_major, pick
+from symhoa.data.samples import Array, Sample, batch_major, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.base import Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.canonical import Components, Tangent
@@ -16,7 +15,7 @@ from symhoa.likelihood.draws import independent_draws, sampled
 from symhoa.likelihood.expectations import Rule, expectation_rule
 from symhoa.likelihood.jets import without_lags
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.likelihood.probability import log_probability
+from symhoa.likelihood.residuals import quantile_residuals
 from symhoa.parameters.coordinates import Coordinates
 
 #: Past this many unlike rows, the data's own covariances are as good as the model's.
@@ -67,7 +66,7 @@ class RowSum(Likelihood):
         return [np.add.reduce(self.terms(self.coordinates.links(u).eta, sets, 0)[0], axis=-1)]
 
     def terms(self, eta: Eta, sets: Array, order: int) -> Array:
-        """Jets that add up to the log-likelihood's: shape (jet, batch, `length`)."""
+        """Jets that add up to the log-likelihood's: shape (jet, batch, rows or 1)."""
         return self.weighted(self.rows(eta, sets, order), sets)
 
     def rows(self, eta: Eta, sets: Array, order: int) -> Array:
@@ -175,7 +174,7 @@ class RowSum(Likelihood):
             if rule.pooled:
                 eta = [e[:, :1] for e in eta]
             jet = self.kernel.linked_log_density(eta, row, order)
-            return without_lags(np.where(rule.share[:, sets] > 0, jet, 0.0), len(eta), lags, order)
+            return without_lags(jet, len(eta), lags, order)
 
         return self._tangent(u, components, directions, "covariance", note, weigh=not rule.pooled)
 
@@ -305,27 +304,4 @@ class RowSum(Likelihood):
         return coordinates.outer(rows)
 
     def residuals(self, u: Array) -> tuple[Array, Array]:
-        """Φ⁻¹ of the cdf at each response, or at the middle of a count's or an interval's mass."""
-        model, sample, eta = self.model, self.sample, self.coordinates.links(u).eta
-        if len(model.responses) > 1:
-            raise FitError("Quantile residuals need a model with a single response.")
-        y = sample.row[model.responses[0]]
-        low, high = sample.truncation or (np.full_like(y, -np.inf), np.full_like(y, np.inf))
-        first, last = y, y
-        if sample.censoring is not None:
-            first, last = (np.where(np.asarray(sample.censored), e, y) for e in sample.censoring)
-        open_ended = last >= high
-
-        def log_between(a: Array, b: Array) -> Array:
-            mask = a <= b if model.discrete else a < b
-            result = np.full(y.shape, -np.inf)
-            if mask.any():
-                result[mask] = log_probability(model, eta, sample.row, Limits(a, b), mask, 0)[0]
-            return result
-
-        half = np.where(open_ended, -np.inf, log_between(first, last) - np.log(2))
-        below = np.logaddexp(log_between(low, first - model.discrete), half)
-        above = log_between(np.where(open_ended, first, last + model.discrete), high)
-        above = np.logaddexp(above, half)
-        smaller = np.minimum(below, above) - np.logaddexp(below, above)
-        return (special.ndtri_exp(smaller) * np.where(below < above, 1, -1))[0], open_ended[0]
+        return quantile_residuals(self.model, self.sample, self.coordinates.links(u).eta)

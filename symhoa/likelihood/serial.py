@@ -59,8 +59,8 @@ class Serial(RowSum):
             basis = one.spread(np.eye(len(one.names))).T
             own.append(moves[..., None] * basis[:, None])
         directions = propagated(np.concatenate(own, axis=-1), shifts[..., k:], sample.sources)
-        slopes = self._slopes(directions.shape[2])
-        return SerialTangent(coordinates, slopes, directions.transpose(3, 2, 0, 1), "directions")
+        by_y = self._slopes(directions.shape[2])
+        return SerialTangent(coordinates, by_y, directions.transpose(3, 2, 0, 1), "directions")
 
     def responses(
         self,

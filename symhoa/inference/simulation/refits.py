@@ -199,4 +199,4 @@ def _if_worthwhile(attempt: Callable[[Array], bool], wanted: Array) -> None:
 
 def _rugged(likelihood: Likelihood, u: Array) -> Array:
     shares = None if likelihood.is_full_family else likelihood.convex_shares(u, np.arange(len(u)))
-    return np.zeros(len(u), bool) if shares is None else (shares >= _RUGGED_SHARE).any(axis=1)
+    return np.zeros(len(u), bool) if shares is None else shares.max(axis=1) >= _RUGGED_SHARE
