@@ -36,6 +36,8 @@ _DOUBT_AFTER = 2
 _CLOSE, _ACCURACY = 1e-4, 1e-8
 #: The walk ends this close to a barrier, relative to t: if it is a limit, and if it is a failure.
 _AT_A_LIMIT, _AT_A_FAILURE = 1e-7, 1e-3
+#: It ends short of a boundary once the way left is this share of the way to z.
+_OUT_OF_REACH = 0.25
 #: For those shares, t counts as at least this.
 _SHORTEST_WAY = 0.1
 #: An excess that is then still below this is rounding error, and not a jump.
@@ -150,7 +152,9 @@ class _Walk:
         trial = profile.attempt(self.points[i], x[:, None], None, tolerance)
         # Other starts are tried where a short step fails, and always if a limit must lie ahead.
         short = (np.abs(t - self.t[i]) < _JUST_OUTSIDE) & (self.rescues[i] < _RESCUES)
-        usable = trial.at.converged if self.scalar.higher else trial.at.attained
+        # Where there are rival maxima, one of them may be the regular one that r* needs.
+        strict = self.scalar.higher and self.scalar.estimate.maximum.modes
+        usable = trial.at.converged if strict else trial.at.attained
         if (stuck := ~usable & (short | self.by_r & np.isfinite(self.outer[i]))).any():
             self.rescues[i[stuck]] += 1
             profile.improve(points := trial[stuck])
@@ -212,6 +216,11 @@ class _Walk:
         inner = np.where(np.isinf(self.inner[i]) & (self.excess[i] < 0), t, self.inner[i])
         outside, blocked = self.outer[i] == self.barrier[i], outcome == Outcome.INFEASIBLE
         finest = way * np.where(outside | blocked, _AT_A_LIMIT, _AT_A_FAILURE)
+        # r* ends where the constrained maximum meets a boundary. That place is no limit.
+        shortfall = -self.excess[i] / np.fmax(self.slope[i], 1)
+        finest = np.where(
+            ~outside & (outcome == Outcome.FLAT), np.fmax(finest, _OUT_OF_REACH * shortfall), finest
+        )
         stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _AT_A_LIMIT / 10)
         pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
         slope = np.linalg.norm(self.scale[i] * self.points.at.jacobian[i, 0], axis=1)

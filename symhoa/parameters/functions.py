@@ -144,7 +144,7 @@ class Function:
     def is_costly(self) -> bool:
         """Whether an evaluation needs a quadrature, and so costs far more than one of ℓ."""
         inner = [q.function for q in self.quantities if isinstance(q, _Input)]
-        return getattr(self.generated, "numerical", False) or any(f.is_costly for f in inner)
+        return bool(self.generated and self.generated.numerical) or any(f.is_costly for f in inner)
 
     def as_quantity(self) -> "_Input":
         """This function as an input of another."""

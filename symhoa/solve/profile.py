@@ -4,6 +4,7 @@ A *case* is one constraint on one data set. A profile has a case for each data s
 constraint varies along a batch, for each of its members on a single data set.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,10 @@ _STAGES, _SHORTEST_STAGE = 60, 1e-9
 #: On a log or logit scale, a coordinate this far from its start is on the edge of its domain,
 #: and one this near is well inside.
 _ON_THE_EDGE, _WELL_INSIDE = 10.0, 2.0
+#: Of two climbs to one goal, one is given up if its ℓ is this far behind after so many passes.
+_OUTRUN, _HEAD_START = 5.0, 10
+#: So is one from an edge that is still this far below where it came from: |r| would be over 10.
+_HOPELESS = 50.0
 #: Moves of a log-scale parameter that may bring all the data within a moving support.
 _WIDENINGS = (0.1, 0.5, 2.0, -0.1, -0.5)
 #: An end of ψ's range is approached to this many e-folds, where ℓ has its limit to 11 digits.
@@ -148,20 +153,30 @@ class Profile:
         elif (regular := near.at.converged).all() or not self._is_the_estimates:
             at = self._maximise(near, x, self._ahead(near, x), _PASSES, tolerance, regular)
         else:
-            # On an edge Newton's method cannot turn, so start from well inside too.
-            n, edge = len(near), np.flatnonzero(~regular)
-            both = np.r_[np.arange(n), edge]
-            near_both, inside = near[both], self.inland(near[edge])
-            near_both[n + np.arange(len(edge))] = inside
-            start = self._ahead(near_both, x[both])
-            at = self._maximise(near_both, x[both], start, _PASSES, tolerance)
-            height = merit(at)
-            wins = np.flatnonzero(height[n:] > height[edge])
-            at[edge[wins]] = at[n + wins]
-            at = at[:n]
+            at = self._from_two_starts(near, x, tolerance)
         if self._is_the_estimates:
             self.estimate.check_height(self.sets[near.cases], at, at.u)
         return Points(near.cases, x.copy(), at)
+
+    def _from_two_starts(self, near: Points, x: Array, tolerance: float) -> Solution:
+        """On an edge Newton's method cannot turn, so start from well inside as well."""
+        n, edge = len(near), np.flatnonzero(~near.at.converged)
+        both = np.r_[np.arange(n), edge]
+        starts = Points.joined([near, self._inland(near[edge])])
+        heights, passes = np.full(n, -np.inf), itertools.count()
+        hopeless = np.full(len(both), -np.inf)
+        hopeless[edge] = near.at.value[edge] - _HOPELESS
+
+        def outrun(best: Solution, active: Array) -> Array:
+            np.fmax.at(heights, both[active], best.value)
+            least = np.maximum(heights[both[active]] - _OUTRUN, hopeless[active])
+            return (best.value < least) & (next(passes) > _HEAD_START)
+
+        start = self._ahead(starts, x[both])
+        at = self._maximise(starts, x[both], start, _PASSES, tolerance, None, outrun)
+        wins = np.flatnonzero(merit(at)[n:] > merit(at)[edge])
+        at[edge[wins]] = at[n + wins]
+        return at[:n]
 
     @property
     def _is_the_estimates(self) -> bool:
@@ -185,7 +200,7 @@ class Profile:
             )
         return self._within_support(near, x, start) if self.likelihood.has_moving_support else start
 
-    def inland(self, near: Points) -> Points:
+    def _inland(self, near: Points) -> Points:
         """Points like these irregular ones, but away from the edges of the domain.
 
         A parameter that has gone to an edge is brought back. If none has, coefficients are running
