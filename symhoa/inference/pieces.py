@@ -96,7 +96,8 @@ def around_maxima(scalar: Scalar, case: int, z: float, own: Array) -> list[Piece
     lost = reached.end > End.OPEN
     safe = np.where(side * (reached.x - places) > 0, reached.x, places)
     safe = np.where(np.abs(reached.pivots.r) <= z, safe, places)
-    pieces = union(np.where(lost, safe, reached.limits(side)).reshape(-1, 2).tolist())
+    ends = np.where(lost, safe, reached.limits(side)).tolist()
+    pieces = union(list(zip(ends[::2], ends[1::2])))
     pieces = np.where(np.isin(pieces, safe[lost]), np.nan, pieces).tolist()
     covered = len(pieces) == 1 and own[0] <= places.min() and places.max() <= own[1]
     return [] if covered and scalar.higher else pieces

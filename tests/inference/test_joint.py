@@ -92,7 +92,8 @@ def test_a_narrow_peak_in_a_thousand_dimensions():
 def test_one_constraint_is_close_to_two_sided_rstar(model, name, value):
     fit = symhoa.fit(model, BEARINGS)
     assert fit.joint_test(constraints=f"{name} = {value}").p_directional == approx(
-        fit.test(name, value).pvalue, rel=0.2
+        fit.test(name, value).pvalue,
+        rel=0.2,  # they weigh the two sides differently
     )
 
 
@@ -102,6 +103,7 @@ def test_nonlinear_constraints_however_they_are_written(published):
         ["top*rate = 1", "sigma = 0.6"],
         ["log(top) = -log(rate)", "sigma^2 = 0.36*top*rate"],
     ):
+        # The value is pinned from the first release. Its integral is good to about six digits.
         assert fit.joint_test(constraints=constraints).p_directional == approx(0.55231666, rel=1e-5)
 
 
@@ -112,7 +114,9 @@ def anova(published):
 
 def test_formulas_and_equations_together(anova):
     both = anova.joint_test("mu ~ treat", "mu[treat[T.B]] = mu[treat[T.C]] = mu[treat[T.D]] = 0")
-    assert both.df == 4 and both.p_directional == approx(anova.joint_test("mu ~ 1").p_directional)
+    assert both.df == 4 and both.p_directional == approx(
+        anova.joint_test("mu ~ 1").p_directional, rel=1e-6, abs=0
+    )
 
 
 def test_redundant_constraints_are_left_out(anova):
@@ -121,7 +125,7 @@ def test_redundant_constraints_are_left_out(anova):
         result = anova.joint_test(constraints=[f"{b} = 0", f"{c} = 0", f"{b} = {c}"])
     assert result.df == 2
     assert result.p_directional == approx(
-        anova.joint_test(constraints=f"{b} = {c} = 0").p_directional
+        anova.joint_test(constraints=f"{b} = {c} = 0").p_directional, rel=1e-6, abs=0
     )
 
 
@@ -163,7 +167,9 @@ def test_w_star_only_in_a_full_family():
 def test_an_empty_cell_leaves_the_likelihood_ratio():
     data = {"y": [0, 4], "m": 10, "g": ["a", "b"]}
     with pytest.warns(symhoa.SymhoaWarning, match="no finite maximum"):
-        result = symhoa.fit("binomial", data, formulas="logit(p) ~ g").joint_test("p ~ 1")
+        result = symhoa.fit("binomial", data, formulas="logit(p) ~ g").joint_test(
+            "p ~ 1", method="directional"
+        )
     table = stats.chi2_contingency([[0, 10], [4, 6]], correction=False, lambda_="log-likelihood")
     assert result.p_lr == approx(table.pvalue) and np.isnan(result.p_directional)
 

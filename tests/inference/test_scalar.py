@@ -71,7 +71,7 @@ def test_limits_are_where_the_test_reaches_its_level(method):
 
 
 def test_bearing_life():
-    """The values are those of release 0c49c16, which agrees with R's hoa::tem to its precision."""
+    """Pinned from the first release, to guard its answers. Other tests check the method."""
     result = symhoa.fit("weibull", BEARINGS).interval("b10")
     assert result.pieces[0] == approx((15.176055857827, 39.905524577797), rel=1e-8)
 
@@ -97,8 +97,8 @@ def test_a_narrow_interval_need_not_contain_the_estimate():
 
 def test_far_tails_stay_relatively_accurate():
     result = symhoa.fit("exponential", Y).test("mu", 0.1, "greater")
-    # The error of r* here tends to that of Stirling's formula for 8!, which is 1%.
-    assert result.pvalue == approx(stats.gamma.sf(Y.sum() / 0.1, 8), rel=0.011, abs=0)
+    # The error of r* here is about that of Stirling's formula for Γ(8), which is 1%.
+    assert result.pvalue == approx(stats.gamma.sf(Y.sum() / 0.1, 8), rel=0.01, abs=0)
 
 
 def test_a_nonlinear_interest_needs_no_nuisance_parameter():
