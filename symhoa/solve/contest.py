@@ -32,7 +32,7 @@ _CLEARLY_HIGHER = 1e-3
 #: A coordinate on a log scale has run away once it is this far from where the data put it.
 FAR = 8.0
 #: A row that is fitted exactly adds at least 1/2 to ℓ for each unit of a log scale.
-_DIVERGING_SLOPE = 0.25
+DIVERGING_SLOPE = 0.25
 
 
 @dataclass
@@ -51,12 +51,7 @@ class Maximum:
 
     def copy(self) -> "Maximum":
         found = dict(self.modes), dict(self.starts), dict(self.surpassed)
-        return Maximum(self.best[:], self.start.copy(), self.guess, *found)
-
-    @property
-    def spiked(self) -> set[int]:
-        """The data sets whose likelihood rises without bound away from the maximum."""
-        return {one for one, diverges in self.surpassed.items() if diverges}
+        return Maximum(self.best[:], self.start.copy(), self.guess.copy(), *found)
 
 
 def climb(
@@ -158,11 +153,18 @@ def _decide(
     merit[first] += tol.SAME_HEIGHT / 2 + DOUBT * noise[first] * (noise[first] < tol.SAME_HEIGHT)
     order = np.lexsort((-merit, ~ended, group))
     winners = order[np.searchsorted(group[order], np.arange(len(sets)))]
-    maximum.best[sets], maximum.start[sets] = runs[winners], starts[winners]
-
     winner = winners[group]
     above = ended[winner] & ~ended & (runs.value > runs.value[winner] + _CLEARLY_HIGHER)
-    unbounded = above & diverging(likelihood, runs, maximum.guess[owner], owner, noise, above)
+    unbounded = diverging(likelihood, runs, runs.u[winner], owner, noise, above)
+    if len(j := np.flatnonzero(unbounded)):
+        # If the model fits most rows exactly, a maximum elsewhere is of no interest.
+        rows = [likelihood.row_values(runs.u[k], owner[j]) for k in (j, winner[j])]
+        if rows[0] is not None and rows[1] is not None:
+            exact = j[np.median(rows[0] - rows[1], axis=1) > FAR]
+            winners[group[exact]] = exact
+            winner = winners[group]
+    maximum.best[sets], maximum.start[sets] = runs[winners], starts[winners]
+
     for j in np.flatnonzero(unbounded | (above & (height > runs.value[winner]))).tolist():
         one = int(owner[j])
         maximum.surpassed[one] = bool(unbounded[j]) or maximum.surpassed.get(one, False)
@@ -185,19 +187,19 @@ def stationary(runs: Solution, noise: Array) -> Array:
 
 
 def diverging(
-    likelihood: Likelihood, runs: Solution, guess: Array, sets: Array, noise: Array, asked: Array
+    likelihood: Likelihood, runs: Solution, origin: Array, sets: Array, noise: Array, asked: Array
 ) -> Array:
     """Whether ℓ has risen in proportion to a log scale that has run away, and has not stopped.
 
     It stops only where the scale is so extreme that rounding error swamps the value.
     """
-    travel = np.where(likelihood.coordinates.linked, runs.u - guess, 0)
+    travel = np.where(likelihood.coordinates.linked, runs.u - origin, 0)
     distance = np.abs(travel).max(axis=1, initial=0)
-    steep = (runs.score * np.sign(travel) * (np.abs(travel) > FAR)).sum(axis=1) > _DIVERGING_SLOPE
+    steep = (runs.score * np.sign(travel) * (np.abs(travel) > FAR)).sum(axis=1) > DIVERGING_SLOPE
     found = asked & (distance > FAR) & (steep | (noise > tol.TOO_NOISY))
     if found.any():
-        rise = runs.value[found] - likelihood.value(guess[found], sets[found])
-        found[found] = rise > _DIVERGING_SLOPE * distance[found]
+        rise = runs.value[found] - likelihood.value(origin[found], sets[found])
+        found[found] = rise > DIVERGING_SLOPE * distance[found]
     return found
 
 

@@ -109,10 +109,12 @@ def diagnose(
     for which, row in cases(running, np.c_[signs, separated]):
         conclude(which, _runaway(likelihood, row[:-1], bool(row[-1])))
     conclude(ended, _singular(likelihood))
-    hemmed_in = evidence.hemmed_in(likelihood, end, units, sets, pending)
-    # At a pole of the density, even the last bit of a parameter changes the likelihood.
-    conclude(hemmed_in & (noise > TOO_NOISY) & likelihood.has_moving_support, _POLE)
-    conclude(hemmed_in, _HEMMED_IN)
+    wall, pole = evidence.walls(likelihood, end, units, sets, pending)
+    conclude(pole & likelihood.has_moving_support, _POLE)
+    conclude(wall, _HEMMED_IN)
+    vanished = evidence.vanished_scale(likelihood, end, sets, pending & (noise > SWAMPED))
+    for which, signs in cases(vanished.any(axis=1), np.sign(vanished)):
+        conclude(which, _unbounded(likelihood, signs, noisy=True))
     conclude(noise > SWAMPED, _SWAMPED)
     conclude(pending.copy(), _FAILED)
     return dict(zip(sets.tolist(), found))

@@ -8,11 +8,11 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
-from symhoa.solve.contest import FAR
+from symhoa.solve.contest import DIVERGING_SLOPE, FAR
 from symhoa.solve.rounding import least_eigenvalue
 from symhoa.solve.solution import Solution
-from symhoa.solve.starts import diverse_starts, values_at
-from symhoa.solve.tolerances import SAME_HEIGHT, SINGULAR
+from symhoa.solve.starts import diverse_starts, is_curve, values_at
+from symhoa.solve.tolerances import NOISY, SINGULAR
 
 #: A claim about every parameter value is checked at this many unlike points.
 _WITNESSES = 8
@@ -29,12 +29,20 @@ _LONG_STEP = 0.1
 _LEFT_LINKED, _LEFT_PLAIN = 2.0, 10.0
 #: It is still advancing if its step is this share of the way that it has come.
 _ADVANCING = 1e-4
-#: It has lost its effect if its information, in those units, is below this.
+#: Into a normal tail it needs only a few standard errors, but its step stays this large a share.
+_BRISK = 3e-3
+#: It has lost its effect if the information about its logarithm is below this.
 _FADED = 1e-7
+#: It is then probed a short and a long way off, on a log scale.
+_SHORT_WAY, _LONG_WAY = 5.0, 15.0
+#: On the whole line it is probed at these multiples of itself, in the same order.
+_FACTORS = np.array([3.0, 0.5, 1e3, 0.0])
 #: A row whose log-probability is above minus this is predicted exactly.
 _CERTAIN = 1e-7
 #: The likelihood is at a wall if it is undefined this many units away.
 _WALL = 1e-4
+#: It has a pole there if it falls by this much as far back. Otherwise it falls by about _WALL.
+_SOARING = 1.0
 #: Walls are sought along at most this many axes, and along all at once.
 _MOST_AXES = 50
 
@@ -53,35 +61,82 @@ def runaway(
 ) -> Array:
     """The direction in which each search that has levelled off is leaving, or 0 if it is not."""
     linked = likelihood.coordinates.linked
-    step, far = np.where(end.converged[:, None], 0, end.step), linked & (np.abs(travel) > FAR)
+    step = np.where(end.converged[:, None], 0, end.step)
     left = np.abs(travel) > np.where(linked, _LEFT_LINKED, _LEFT_PLAIN * units)
     # Far along a ridge the step is short and noisy, but its coordinates still move in proportion.
     pace = step / travel
-    on_ridge = np.where(far & (pace > 0), _INVOLVED * pace, np.inf).min(axis=1, keepdims=True)
+    far = linked & (np.abs(travel) > FAR) & (pace > 0)
+    on_ridge = np.where(far, _INVOLVED * pace, np.inf).min(axis=1, keepdims=True)
     advancing = left & (pace > np.minimum(_ADVANCING, on_ridge))
-    faded = left & _has_faded(likelihood, end, travel * left, units, sets)
+    advancing |= ~linked & (np.abs(travel) > units) & (pace > _BRISK)
 
     # A long step that gains nothing gives the direction exactly. The way come gives it roughly.
     size = np.abs(step * linked)
-    turned = (left & (pace < 0) & (size > _LONG_STEP)).any(axis=1)
-    exact = (end.definite & (size.max(axis=1) > _LONG_STEP) & ~turned)[:, None]
-    stepping = advancing | (size > _ADVANCING * size.max(axis=1, keepdims=True))
-    by_step = np.where(stepping, step, np.sign(travel) * faded)
-    direction = np.where(exact, by_step, travel * (advancing | faded | far))
+    longest = size.max(axis=1, keepdims=True)
+    turned = (left & (pace < 0) & (size > _LONG_STEP)).any(axis=1, keepdims=True)
+    exact = end.definite[:, None] & (longest > _LONG_STEP) & ~turned
+    stepping = (advancing & ~linked) | (size > _ADVANCING * longest)
+    direction = np.where(exact, step * stepping, travel * advancing)
+
+    # The step of a parameter that has lost its effect may be only rounding error.
+    information = np.abs(likelihood.coordinates.layout.diagonal(end.information))
+    faded = information * np.where(linked, 1, end.u**2) < _FADED
+    weight = np.where(exact, _LONG_STEP, np.fmax(np.abs(travel), units))
+    # A curve's first guess may be anywhere, so there the way come is no guide.
+    if is_curve(likelihood) and not (
+        likelihood.has_moving_support or likelihood.coordinates.layout.grouped
+    ):
+        direction = np.where(
+            faded, weight * _level_axes(likelihood, end, travel, faded, sets), direction
+        )
+        if len(j := np.flatnonzero(~direction.any(axis=1))):
+            direction[j] = _level_ridge(likelihood, end[j], travel[j], sets[j])
+    else:
+        stopped = faded & left & (direction == 0)
+        direction = np.where(stopped, weight * np.sign(travel), direction)
     return np.where(np.isfinite(direction), direction, 0)
 
 
-def _has_faded(
-    likelihood: Likelihood, end: Solution, travel: Array, units: Array, sets: Array
+def _level_side(likelihood: Likelihood, points: Array, value: Array, sets: Array) -> Array:
+    """1 or −1 if ℓ is level a short way along that side, and has fallen far down the other.
+
+    ``points`` are a short way up and down, and a long way up and down. The answer is 0 if neither
+    side is so, and NaN if both are.
+    """
+    level = values_at(likelihood, points, sets) > value[:, None] - NOISY
+    up, down = level[:, 0] & ~level[:, 3], level[:, 1] & ~level[:, 2]
+    return np.where(up & down, np.nan, 1.0 * up - down)
+
+
+def _probes(travel: Array) -> Array:
+    """Distances on a log scale for `_level_side`. The long ones lead back past the first guess."""
+    return np.c_[0 * travel + _SHORT_WAY, np.abs(travel) + _LONG_WAY].repeat(2, 1) * [1, -1, 1, -1]
+
+
+def _level_axes(
+    likelihood: Likelihood, end: Solution, travel: Array, faded: Array, sets: Array
 ) -> Array:
-    """The coordinates that no longer have any effect."""
-    linked, layout = likelihood.coordinates.linked, likelihood.coordinates.layout
-    faded = np.abs(layout.diagonal(end.information)) * units**2 < _FADED
-    if len(j := np.flatnonzero((faded & ~linked).any(axis=1))):
-        # On the whole line the unit is only a guess, so check that ℓ stays level further out.
-        further = likelihood.value(end.u[j] + travel[j] * (faded[j] & ~linked), sets[j])
-        faded[j] &= linked | (further > end.value[j] - SAME_HEIGHT)[:, None]
-    return faded
+    """For each faded coordinate, the side on which the likelihood stays level, or 0."""
+    heading, (j, c) = np.zeros(travel.shape), faded.nonzero()
+    if len(j):
+        u, points = end.u[j, c, None], end.u[j, None].repeat(4, axis=1)
+        scaled = u * np.where(u > 0, _FACTORS, _FACTORS[[1, 0, 3, 2]])
+        linked = likelihood.coordinates.linked[c, None]
+        points[np.arange(len(j)), :, c] = np.where(linked, u + _probes(travel[j, c]), scaled)
+        side = _level_side(likelihood, points, end.value[j], sets[j])
+        heading[j, c] = np.where(np.isnan(side), np.sign(travel[j, c]), side)
+    return heading
+
+
+def _level_ridge(likelihood: Likelihood, end: Solution, travel: Array, sets: Array) -> Array:
+    """The softest direction in the log scales, if the likelihood stays level along it one way."""
+    coordinates = likelihood.coordinates
+    information = coordinates.layout.dense(end.information)
+    axis = least_eigenvalue(information)[1] * unit_scale(information) * coordinates.linked
+    axis /= np.abs(axis).max(axis=1, keepdims=True)
+    moves = _probes(np.abs(travel * axis).max(axis=1))[..., None] * axis[:, None]
+    side = _level_side(likelihood, end.u[:, None] + moves, end.value, sets)
+    return axis * np.where(np.isnan(side), np.sign(np.vecdot(axis, travel)), side)[:, None]
 
 
 def coefficient_signs(likelihood: Likelihood, direction: Array) -> Array:
@@ -110,16 +165,33 @@ def certain_rows(likelihood: Likelihood, u: Array, sets: Array, asked: Array) ->
     return found
 
 
-def hemmed_in(
+def vanished_scale(likelihood: Likelihood, end: Solution, sets: Array, asked: Array) -> Array:
+    """The direction of a scale along which ℓ has risen in a straight line, or 0.
+
+    It is asked where rounding error has swamped the likelihood, as it does at an exact fit.
+    """
+    direction, j = np.zeros(end.u.shape), np.flatnonzero(asked)
+    axes = np.eye(end.u.shape[1])[likelihood.coordinates.bare_linked] if len(j) else []
+    for axis in [*axes, *np.negative(axes)]:
+        points = end.u[j, None] - FAR * np.arange(4)[:, None] * axis
+        first, second, third = -np.diff(values_at(likelihood, points, sets[j])).T
+        straight = np.abs(second - third) < _INVOLVED * third
+        direction[j[straight & (first > 0) & (third > DIVERGING_SLOPE * FAR)]] += axis
+    return direction
+
+
+def walls(
     likelihood: Likelihood, end: Solution, units: Array, sets: Array, asked: Array
-) -> Array:
-    """Whether ℓ rises towards a point that is very close, and at which it is undefined."""
-    found, size = np.zeros(len(sets), dtype=bool), units.shape[1]
+) -> tuple[Array, Array]:
+    """Whether ℓ rises towards a point close by where it is undefined, and whether it soars."""
+    (wall, pole), size = np.zeros((2, len(sets)), dtype=bool), units.shape[1]
     if asked.any():
         axes = np.vstack([np.ones(size), np.eye(min(size, _MOST_AXES), size)])
-        points = end.u[asked, None] + _WALL * axes * (np.sign(end.score) * units)[asked, None]
-        found[asked] = np.isinf(values_at(likelihood, points, sets[asked])).any(axis=1)
-    return found
+        moves = _WALL * np.r_[-axes[:1], axes] * (np.sign(end.score) * units)[asked, None]
+        values = values_at(likelihood, end.u[asked, None] + moves, sets[asked])
+        wall[asked] = np.isinf(values[:, 1:]).any(axis=1)
+        pole[asked] = np.isfinite(values[:, 0]) & (values[:, 0] < end.value[asked] - _SOARING)
+    return wall, wall & pole
 
 
 def undefined_rows(likelihood: Likelihood, guess: Array, sets: Array, asked: Array) -> Array:
@@ -129,6 +201,7 @@ def undefined_rows(likelihood: Likelihood, guess: Array, sets: Array, asked: Arr
         [guess[asked, None], diverse_starts(likelihood, sets, _WITNESSES, False)], 1
     )
     u = np.nan_to_num(points, posinf=0, neginf=0).reshape(-1, guess.shape[1])
+    u[u == 0] = _ASIDE  # a coefficient of 0 hides an undefined term
     rows = likelihood.row_values(u, sets.repeat(points.shape[1]))
     if rows is not None:
         bad = ~np.isfinite(rows).reshape(*points.shape[:2], -1).any(axis=1)

@@ -24,9 +24,10 @@ from symhoa.solve.tolerances import SPENT
 
 #: The most starts that one search adds for a data set; fewer for a design with groups.
 _MOST_STARTS, _MOST_GROUPED_STARTS = 16, 4
-#: In a batch of up to this many, each data set is searched as thoroughly as a single one. In a
-#: larger batch so many are, and their maxima are starts for the rest.
+#: In a batch of up to this many, each data set is searched as thoroughly as a single one.
 _FEW_SETS = 8
+#: In a larger batch this many are, and as many that have no maximum. They give the rest starts.
+_LEADERS = 2
 #: Past this many rows each start is costly, and a second maximum that matters is rare.
 _MOST_SEARCHED_ROWS = 20_000
 #: A batch looks for other maxima where this share of the rows has a log-density that curves
@@ -86,7 +87,7 @@ def find_maximum(
         try_starts(likelihood, maximum, inside, edges, margin=0)
     if few and given is not None:
         for one in usable[best.converged[usable]].tolist():
-            move_to_nearest_mirror(likelihood, maximum, one, given[0])
+            move_to_nearest_mirror(likelihood, maximum, one, given)
     return maximum
 
 
@@ -138,18 +139,21 @@ def _search_widely(likelihood: Likelihood, maximum: Maximum, sets: Array) -> Non
 
 
 def _scatter(likelihood: Likelihood, maximum: Maximum, sets: Array, given: Array | None) -> None:
-    """The full search, for the first few data sets and the first few that have no maximum yet."""
-    lost = sets[_FEW_SETS:][~maximum.best.converged[sets[_FEW_SETS:]]]
-    searched = np.r_[sets[:_FEW_SETS], lost[:_FEW_SETS]]
+    """The full search. In a large batch only a few data sets have it, and lead the way."""
+    searched = sets
+    if len(sets) > _FEW_SETS:
+        lost = sets[_LEADERS:][~maximum.best.attained[sets[_LEADERS:]]]
+        searched = np.r_[sets[:_LEADERS], lost[:_LEADERS]]
     for one in searched.tolist():
         known = np.stack([maximum.best.u[one], maximum.start[one]])
         if given is not None:
             known = np.r_[known, np.where(np.isnan(given), maximum.guess[one], given)]
-        found = scattered_maxima(likelihood, one, known)
-        try_starts(likelihood, maximum, np.array([one]), found[None])
-        # Of mirror images, the one nearest the start is wanted, or else the most positive.
-        wanted = np.abs(maximum.best.u[one]) if given is None else given[0]
-        move_to_nearest_mirror(likelihood, maximum, one, wanted, found)
+        if (found := scattered_maxima(likelihood, one, known)) is None:
+            continue
+        if np.isfinite(likelihood.value(found.typical[None], np.array([one]))[0]):
+            maximum.guess[one] = found.typical
+        try_starts(likelihood, maximum, np.array([one]), found.maxima[None])
+        move_to_nearest_mirror(likelihood, maximum, one, given, found.tied)
     if len(rest := np.setdiff1d(sets, searched)):
         points = np.tile(maximum.best.u[searched], (len(rest), 1, 1))
         try_starts(likelihood, maximum, rest, best_of(points, values_at(likelihood, points, rest)))

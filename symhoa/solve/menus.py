@@ -53,7 +53,7 @@ class _Column:
     def squares(self) -> Array:
         centre = self.mean if self.regression is None else self.regression.fitted(self.values)
         residuals = self.values - centre
-        return residuals**2 * (np.abs(residuals) > _ROUNDING * np.abs(self.values))
+        return residuals**2 * (np.abs(residuals) > _ROUNDING * (np.abs(self.values) + self.size))
 
     @cached_property
     def sd(self) -> Array:

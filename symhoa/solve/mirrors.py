@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
-from symhoa.solve.contest import Maximum, climb, mirrored, stationary
+from symhoa.solve.contest import FAR, Maximum, climb, mirrored, stationary
 from symhoa.solve.rounding import DOUBT, rounding_noise
 from symhoa.solve.tolerances import SAME_HEIGHT
 
@@ -14,18 +14,27 @@ from symhoa.solve.tolerances import SAME_HEIGHT
 _MOST_FLIPS = 64
 #: Points that were found roughly may be this much lower than the image that they lead to.
 _ROUGHLY = 1e-3
+#: The share of a value that stands for a small one of the same kind.
+_SMALL = 0.01
 
 
 def move_to_nearest_mirror(
-    likelihood: Likelihood, maximum: Maximum, one: int, wanted: Array, others: Array | None = None
+    likelihood: Likelihood,
+    maximum: Maximum,
+    one: int,
+    given: Array | None,
+    others: Array | None = None,
 ) -> None:
-    """Move a data set's maximum to its image that is nearest to ``wanted``, which may hold NaN.
+    """Move a data set's maximum to its image that is nearest to the start that was ``given``.
 
+    With no start, small positive values are wanted, which also avoids a frequency's aliases.
     The candidates are ``others``, and the points that changes of sign lead to.
     """
     sets, linked = np.array([one]), likelihood.coordinates.linked
     best = maximum.best[sets]
     noise = rounding_noise(likelihood, best, sets)
+    small = np.where(linked, best.u[0] - FAR, np.abs(best.u[0]) * _SMALL)
+    wanted = small if given is None else given[0]
     floor = best.value[0] - _ROUGHLY - DOUBT * noise[0]
     points = best.u if others is None else np.r_[best.u, others]
     for _ in range(len(wanted)):

@@ -6,6 +6,8 @@ best maxima so far with one or two parameters drawn afresh, which finds a curve'
 or rates one at a time. The draws scale with the data, so the search does not depend on its units.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symhoa.data.samples import Array
@@ -27,9 +29,10 @@ _BUDGET = 300_000
 _FEWEST_DRAWS, _FEWEST_CLIMBS = 24, 4
 #: Past this many coordinates, random points are too sparse to help.
 _MOST_COORDINATES = 40
-_MOST_ROUNDS = 8
+#: The most rounds after the first. Many rows make them costly, and make lesser maxima rarer.
+_MOST_ROUNDS, _ROWS_IN_ALL_ROUNDS = 8, 20_000
 #: How many of the best maxima are varied in a round, and how many are handed back.
-_PARENTS, _FINALISTS = 4, 8
+_PARENTS, _FINALISTS = 4, 6
 #: The points at which linear parameters are recognised.
 _PROBES = 4
 #: The climbs need only tell maxima apart, since the finalists are climbed again.
@@ -93,45 +96,70 @@ class _Draws:
         return np.where(self.coordinates.linked[span], u + noise, u * np.exp(noise))
 
 
-def scattered_maxima(likelihood: Likelihood, one: int, known: Array) -> Array:
-    """Points at or near the highest maxima of data set ``one``. ``known`` are tried as well."""
-    known = known[np.isfinite(known).all(axis=1)]
+class Scattered(NamedTuple):
+    """Points at or near the highest ``maxima``, and all that are ``tied`` with the first.
+
+    A parameter that runs away is measured from the ``typical`` point.
+    """
+
+    maxima: Array
+    tied: Array
+    typical: Array
+
+
+def scattered_maxima(likelihood: Likelihood, one: int, known: Array) -> Scattered | None:
+    """Search data set ``one``, from the ``known`` points as well. None if nothing is defined."""
+    known = np.unique(known[np.isfinite(known).all(axis=1)], axis=0)
     if likelihood.coordinates.size > _MOST_COORDINATES or not len(known):
-        return known[:0]
+        return None
     draws = _Draws(likelihood, one, known)
     most = max(_BUDGET // likelihood.length, _FEWEST_DRAWS)
     points = draws(min(_DRAWS, most))
-    values = likelihood.value(points, np.full(len(points), one))
-    ranked = np.argsort(-np.where(points.all(axis=1), values, -np.inf))[:_PROBES]
+    values = np.where(
+        points.all(axis=1), likelihood.value(points, np.full(len(points), one)), -np.inf
+    )
+    ranked = np.argsort(-values)[:_PROBES]
     if not len(probes := points[ranked[np.isfinite(values[ranked])]]):
-        return known[:0]
+        return None
     reduced = Separable(likelihood, one, probes)
     outer = reduced.outer
     if not len(outer):
-        return reduced.solved(probes[:1, outer])
+        solved = reduced.solved(probes[:1, outer])
+        return Scattered(solved, solved, probes[0])
     count = min(_DRAWS * len(outer), most)
     climbs = max(count * _CLIMBS // _DRAWS, _FEWEST_CLIMBS)
-    found, idle = _round(reduced, draws(count)[:, outer], climbs, known[:, outer], None), 0
-    for _ in range(_MOST_ROUNDS):
-        # The more coordinates there are, the more rounds without a gain it takes to be sure.
-        if idle >= len(outer) // 2 + (len(outer) > 2) or not len(found):
-            break
-        fresh, height = draws(count)[:, outer], found.value[0]
-        found = _round(reduced, _offspring(found, fresh, draws.rng), climbs, fresh[:0], found)
-        idle = 0 if found.value[0] > height + _SAME_HEIGHT else idle + 1
+    points = draws(count)[:, outer]
+    typical = reduced.solved(np.nanmedian(points, axis=0, keepdims=True))[0]
+    typical = np.where(np.isfinite(typical), typical, probes[0])
+    # The scale is that of a poor fit, so that one which tends to 0 is seen to travel.
+    typical[reduced.scale] = reduced.base[reduced.scale]
+    starts = _promising(reduced, points, climbs)
+    found, idle = _climbed(reduced, np.r_[known[:, outer], starts], None), 0
     if not len(found):
-        return known[:0]
-    return reduced.solved(found.u[found.value >= found.value[0] - OUT_OF_REACH][:_FINALISTS])
+        return None
+    for _ in range(min(_MOST_ROUNDS, _ROWS_IN_ALL_ROUNDS // likelihood.length)):
+        # The more coordinates there are, the more rounds without a gain it takes to be sure.
+        if idle >= len(outer) // 2 + (len(outer) > 2):
+            break
+        points, height = _offspring(found, draws(count)[:, outer], draws.rng), found.value[0]
+        found = _climbed(reduced, _promising(reduced, points, climbs), found)
+        idle = 0 if found.value[0] > height + _SAME_HEIGHT else idle + 1
+    drop = found.value[0] - found.value
+    finalists = found.u[_first_of_each_height(found) & (drop <= OUT_OF_REACH)][:_FINALISTS]
+    tied = reduced.solved(found.u[: max((drop < _SAME_HEIGHT).sum(), 1)])
+    return Scattered(np.r_[reduced.solved(finalists), tied[1:2]], tied, typical)
 
 
-def _round(
-    reduced: Separable, points: Array, climbs: int, known: Array, found: Solution | None
-) -> Solution:
-    """Climb from the best points. Returns all the distinct ends so far, the highest first."""
+def _promising(reduced: Separable, points: Array, count: int) -> Array:
+    """The best points. The very best often share a basin, so the choice thins out down a third."""
     order = np.argsort(-reduced.ranks(points), kind="stable")
-    # The very best often share a basin, so the choice thins out down the first third.
-    places = np.unique(np.geomspace(1, len(order) / 3, climbs).astype(int) + np.arange(climbs) - 1)
-    starts, abandon = np.r_[known, points[order[places]]], None
+    places = np.geomspace(1, len(order) / 3, count).astype(int) + np.arange(count) - 1
+    return points[order[places]]
+
+
+def _climbed(reduced: Separable, starts: Array, found: Solution | None) -> Solution:
+    """The distinct ends of these climbs and of those ``found`` before, the highest first."""
+    abandon = None
     if found is not None:
         abandon = futile(reduced.layout, found[:1], np.zeros(len(starts), int), OUT_OF_REACH)
     runs = maximise(reduced, reduced, starts, passes=_PASSES, tolerance=_TOLERANCE, abandon=abandon)
@@ -142,10 +170,14 @@ def _round(
     return runs[~np.tril(same, -1).any(axis=1)]
 
 
+def _first_of_each_height(found: Solution) -> Array:
+    return np.diff(found.value, prepend=np.inf) < -_SAME_HEIGHT
+
+
 def _offspring(found: Solution, fresh: Array, rng: np.random.Generator) -> Array:
     """Copies of the best maxima with one or two coordinates from ``fresh``; a quarter with all."""
     count, size = fresh.shape
-    parents = found.u[np.diff(found.value, prepend=np.inf) < -_SAME_HEIGHT][:_PARENTS]
+    parents = found.u[_first_of_each_height(found)][:_PARENTS]
     changed = rng.choice([1, 1, 2, size], (count, 1))
     ranks = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
     return np.where(ranks < changed, fresh, parents[rng.integers(len(parents), size=count)])

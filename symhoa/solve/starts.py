@@ -24,6 +24,8 @@ _LARGE_BATCH, _JUDGES = 1000, 32
 _PASSED_ON = 64
 #: With at most this many parameters, the heads of the menus are tried first.
 _FEW_PARAMETERS = 3
+#: A log-probability this close to 0 is on a plateau.
+_CERTAIN = 1e-3
 
 
 def is_curve(likelihood: Likelihood) -> bool:
@@ -92,9 +94,17 @@ def _thinning(total: int, count: int) -> Array:
     return np.unique(np.geomspace(1, max(total, 1), count).astype(int)) - 1
 
 
+def _merits(likelihood: Likelihood, points: Array, sets: Array) -> Array:
+    """ℓ, except that a point at which the data are certain comes last, since it has no slope."""
+    values = values_at(likelihood, points, sets)
+    if likelihood.model.discrete or likelihood.sample.censoring is not None:
+        values[np.abs(values) < _CERTAIN] = np.finfo(float).min
+    return values
+
+
 def _best(likelihood: Likelihood, points: Array, sets: Array) -> Array:
     if points.shape[1] > 1:
-        points = best_of(points, values_at(likelihood, points, sets))
+        points = best_of(points, _merits(likelihood, points, sets))
     return points[:, 0]
 
 
@@ -110,12 +120,12 @@ def _choose(menus: Menus, lengths: tuple[int, ...]) -> tuple[Array, Array, bool]
     likelihood, sets = menus.likelihood, menus.sets
     recipes = _recipes(lengths, _affordable(likelihood))
     points = menus.points(recipes)
-    values = values_at(likelihood, points, sets)
+    values = _merits(likelihood, points, sets)
     u, chosen = best_of(points, values)[:, 0], recipes[values.argmax(axis=1)]
     if len(recipes) < math.prod(lengths):
         for a in [*range(len(lengths))] * 2:
             points = menus.varied(u, a, lengths[a])
-            values = values_at(likelihood, points, sets)
+            values = _merits(likelihood, points, sets)
             u, chosen[:, a] = best_of(points, values)[:, 0], values.argmax(axis=1)
     return u, chosen, bool(np.isfinite(values.max(axis=1)).all())
 
