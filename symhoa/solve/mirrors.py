@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
-from symhoa.solve.contest import FAR, Maximum, climb, mirrored, stationary
+from symhoa.solve.contest import Maximum, climb, mirrored, stationary
 from symhoa.solve.rounding import DOUBT, rounding_noise
 from symhoa.solve.tolerances import SAME_HEIGHT
 
@@ -33,17 +33,18 @@ def move_to_nearest_mirror(
     sets, linked = np.array([one]), likelihood.coordinates.linked
     best = maximum.best[sets]
     noise = rounding_noise(likelihood, best, sets)
-    small = np.where(linked, best.u[0] - FAR, np.abs(best.u[0]) * _SMALL)
-    wanted = small if given is None else given[0]
     floor = best.value[0] - _ROUGHLY - DOUBT * noise[0]
     points = best.u if others is None else np.r_[best.u, others]
+    small = np.where(linked, points.min(axis=0), np.abs(points).min(axis=0) * _SMALL)
+    wanted = small if given is None else given[0]
     for _ in range(len(wanted)):
         points = np.vstack([points, *(_flipped(point, wanted, linked) for point in points)])
         if len(points) > 1:
             high = likelihood.value(points[1:], sets.repeat(len(points) - 1)) > floor
             points = points[np.r_[True, high]]
-        gaps = np.abs(points - wanted)[:, np.isfinite(wanted) & ~_alike(points)]
-        nearest = ((gaps / gaps.max(axis=0)) ** 2).sum(axis=1).argmin()
+        # Gaps are relative, so that the units do not matter.
+        gaps = (points - wanted) / np.where(linked, 1, np.abs(wanted) + np.abs(points).min(axis=0))
+        nearest = np.nansum(gaps[:, ~_alike(points)] ** 2, axis=1).argmin()
         points = points[[nearest]]
         if nearest == 0:
             break

@@ -6,6 +6,7 @@ best maxima so far with one or two parameters drawn afresh, which finds a curve'
 or rates one at a time. The draws scale with the data, so the search does not depend on its units.
 """
 
+from itertools import islice, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,13 @@ from symhoa.solve.menus import Menus
 from symhoa.solve.newton import maximise
 from symhoa.solve.separable import Separable
 from symhoa.solve.solution import Outcome, Solution
+from symhoa.solve.tolerances import SAME_HEIGHT
 
 _SEED = 0
 #: A round draws this many points for each coordinate that is searched, and climbs from this many.
 _DRAWS, _CLIMBS = 150, 6
+#: More rows resolve more peaks, so the first round may draw this many points for each.
+_FIRST_DRAWS = 30
 #: The terms that a round may evaluate for its draws, which limits them where rows are many.
 _BUDGET = 300_000
 #: The fewest draws and climbs that are worth a round.
@@ -33,16 +37,18 @@ _MOST_COORDINATES = 40
 _MOST_ROUNDS, _ROWS_IN_ALL_ROUNDS = 8, 20_000
 #: How many of the best maxima are varied in a round, and how many are handed back.
 _PARENTS, _FINALISTS = 4, 6
+#: The shares of the points, from the smallest up, whose best is always climbed.
+_SMALLER = np.arange(1, 8) / 8
 #: The points at which linear parameters are recognised.
 _PROBES = 4
 #: The climbs need only tell maxima apart, since the finalists are climbed again.
 _PASSES, _TOLERANCE = 60, 1e-10
 #: Heights that differ by less than this are taken for the same maximum, or its mirror image.
-_SAME_HEIGHT = 1e-4
+_ALIKE = 1e-4
 
-#: The chances that a value is a size, a place among the covariate's values, an entry of the
-#: parameter's menu, or near a known point.
-_KINDS = 0.5, 0.2, 0.2, 0.1
+#: The chances that a value is a size, a place among the covariate's values, a frequency or a period
+#: that they can resolve, an entry of the parameter's menu, or near a known point.
+_KINDS = 0.42, 0.15, 0.1, 0.08, 0.15, 0.1
 #: A size is y^a x^b for one of these (a, b), times 10 to a power in `_DECADES`.
 _POWERS = np.array([(0, 0), (0, 1), (0, -1)] * 3 + [(0, -2), (0, -3), (1, 0), (1, -1), (-1, 0)])
 _DECADES = -2.0, 1.0
@@ -78,12 +84,15 @@ class _Draws:
         else:
             size = np.where(rng.random(count) < _POSITIVE_SHARE, size, -size)
         place = rng.uniform(x[:, 0], x[:, -1])
+        cycles = rng.uniform(0, x.shape[1] / 2, count) / (x[:, -1] - x[:, 0])
         entries = rng.integers(self.menus.lengths[a], size=count)
         known = self.known[rng.integers(len(self.known), size=count), span]
         kinds = np.stack(
             [
-                one.nearest(link(size[:, None], low, high)),
-                one.nearest(link(place[:, None], low, high)),
+                *(
+                    one.nearest(link(value[:, None], low, high))
+                    for value in (size, place, 2 * np.pi * cycles, 1 / cycles)
+                ),
                 self._scattered(self.menus.options(a, entries)[0], span, _MENU_SCATTER),
                 self._scattered(known, span, _KNOWN_SCATTER),
             ]
@@ -128,7 +137,7 @@ def scattered_maxima(likelihood: Likelihood, one: int, known: Array) -> Scattere
         return Scattered(solved, solved, probes[0])
     count = min(_DRAWS * len(outer), most)
     climbs = max(count * _CLIMBS // _DRAWS, _FEWEST_CLIMBS)
-    points = draws(count)[:, outer]
+    points = draws(max(count, min(_FIRST_DRAWS * likelihood.length, most // 2)))[:, outer]
     typical = reduced.solved(np.nanmedian(points, axis=0, keepdims=True))[0]
     typical = np.where(np.isfinite(typical), typical, probes[0])
     # The scale is that of a poor fit, so that one which tends to 0 is seen to travel.
@@ -143,18 +152,25 @@ def scattered_maxima(likelihood: Likelihood, one: int, known: Array) -> Scattere
             break
         points, height = _offspring(found, draws(count)[:, outer], draws.rng), found.value[0]
         found = _climbed(reduced, _promising(reduced, points, climbs), found)
-        idle = 0 if found.value[0] > height + _SAME_HEIGHT else idle + 1
+        idle = 0 if found.value[0] > height + _ALIKE else idle + 1
     drop = found.value[0] - found.value
     finalists = found.u[_first_of_each_height(found) & (drop <= OUT_OF_REACH)][:_FINALISTS]
-    tied = reduced.solved(found.u[: max((drop < _SAME_HEIGHT).sum(), 1)])
+    tied = found.u[: max((drop < _ALIKE).sum(), 1)]
+    tied = reduced.solved(np.r_[tied, _images(reduced, tied[0], most)])
     return Scattered(np.r_[reduced.solved(finalists), tied[1:2]], tied, typical)
 
 
 def _promising(reduced: Separable, points: Array, count: int) -> Array:
-    """The best points. The very best often share a basin, so the choice thins out down a third."""
+    """The best points. The very best often share a basin, so the choice thins out down a third.
+
+    The best of the smaller points are added, since large ones can all be aliases of a frequency.
+    """
     order = np.argsort(-reduced.ranks(points), kind="stable")
     places = np.geomspace(1, len(order) / 3, count).astype(int) + np.arange(count) - 1
-    return points[order[places]]
+    sizes = np.where(reduced.linked, points, np.abs(points))[order]
+    shares = sizes.argsort(axis=0).argsort(axis=0).max(axis=1) / len(order)
+    smaller = (shares < _SMALLER[:, None]).argmax(axis=1)
+    return points[order[np.union1d(places, smaller)]]
 
 
 def _climbed(reduced: Separable, starts: Array, found: Solution | None) -> Solution:
@@ -166,12 +182,25 @@ def _climbed(reduced: Separable, starts: Array, found: Solution | None) -> Solut
     runs = runs[runs.outcome < Outcome.UNDEFINED]
     runs = runs if found is None else Solution.joined([found, runs])
     runs = runs[np.argsort(-runs.value, kind="stable")]
-    same = np.isclose(runs.u[:, None], runs.u, rtol=_SAME_HEIGHT, atol=0).all(axis=-1)
+    same = np.isclose(runs.u[:, None], runs.u, rtol=_ALIKE, atol=0).all(axis=-1)
     return runs[~np.tril(same, -1).any(axis=1)]
 
 
+def _images(reduced: Separable, v: Array, most: int) -> Array:
+    """The points as high as v that exchange its coordinates, as two terms may, or their signs."""
+    limit = min(most, _DRAWS)
+    orders = np.array(list(islice(permutations(range(len(v))), limit)))
+    signs = [(1,) if linked else (1, -1) for linked in reduced.linked]
+    points = v[orders]
+    for flips in (np.ones((1, len(v))), np.array(list(islice(product(*signs), limit)))):
+        points = (points[:, None] * flips).reshape(-1, len(v))[:most]
+        ranks = reduced.ranks(points)
+        points = points[np.r_[True, np.abs(ranks[1:] - ranks[0]) < SAME_HEIGHT]]
+    return points[1:]
+
+
 def _first_of_each_height(found: Solution) -> Array:
-    return np.diff(found.value, prepend=np.inf) < -_SAME_HEIGHT
+    return np.diff(found.value, prepend=np.inf) < -_ALIKE
 
 
 def _offspring(found: Solution, fresh: Array, rng: np.random.Generator) -> Array:

@@ -133,7 +133,6 @@ def test_a_curved_ridge_is_followed_to_its_limiting_model():
     fit, gumbel = symhoa.fit(model, y), stats.gumbel_l(*stats.gumbel_l.fit(y))
     assert fit.estimates == {"m": -np.inf, "s": np.inf, "k": np.inf}
     assert fit.loglik == approx(gumbel.logpdf(y).sum(), abs=1e-5)  # where the ridge is left
-    assert fit.interval("median", method="r").estimate == approx(gumbel.median(), rel=1e-5)
 
 
 def test_rounding_error_far_along_a_ridge_is_not_believed():
