@@ -130,7 +130,9 @@ def unresolved_modes(log_density: Array) -> Array:
     """The panels in which the log-density has a peak that is sharp beside the nodes' spacing."""
     flat, sharp = log_density.reshape(len(log_density), -1), np.zeros(log_density.shape, bool)
     left, right = flat[:, 1:-1] - flat[:, :-2], flat[:, 1:-1] - flat[:, 2:]
-    peaks = (np.minimum(left, right) > 0) & (left + right > 4) & np.isfinite(left + right)
+    # A peak must stand clear of the rounding error in a logarithm that is itself huge.
+    peaks = (np.minimum(left, right) > 1e-6 * np.abs(flat[:, 1:-1])) & (left + right > 4)
+    peaks &= np.isfinite(left + right)
     sharp.reshape(flat.shape)[:, 1:-1] = peaks
     return sharp.any(axis=-1)
 

@@ -16,7 +16,7 @@ from symhoa.numerics.distribution import (
 )
 from symhoa.numerics.edges import power_tail
 from symhoa.numerics.expectation import RAMP_COUNTS, count_mode, count_reach, log_ramp
-from symhoa.numerics.panels import gauss_rule
+from symhoa.numerics.panels import GAUSS_POINTS, gauss_rule
 from symhoa.numerics.quadrature import Density, mass_jet
 
 #: Up to so many counts are summed one by one. A wider distribution is smooth enough to integrate.
@@ -26,11 +26,18 @@ LONGEST_SUM = 5000
 #: there is continued as a power law, whose error is about the reciprocal of this.
 FARTHEST_COUNT = 1e8
 
+#: The last Legendre coefficients of smooth terms are about the square root of the rule's error.
+MOST_ROUGHNESS = 1e-4
+
 
 def ramped_rule(length: Array) -> tuple[Array, Array]:
-    """Distances and log-weights for a sum from 0 that hands over to an integral up to a length."""
+    """Distances and log-weights for a sum from 0 that hands over to an integral up to a length.
+
+    The panels grow geometrically for the sake of a tail, and are bounded for that of another mode.
+    """
     nodes, weights, _, _ = gauss_rule()
-    boundaries = length ** np.linspace(0, 1, 65)
+    steps = np.linspace(0, 1, 65)
+    boundaries = np.sort(np.hstack([length**steps, length * steps[1:-1]]))
     half = np.diff(boundaries)[..., None] / 2
     spaced = (boundaries[:, :-1, None] + half * (1 + nodes)).reshape(len(length), -1)
     summed = np.arange(RAMP_COUNTS) + 0 * length
@@ -38,13 +45,34 @@ def ramped_rule(length: Array) -> tuple[Array, Array]:
     return np.hstack([summed, spaced]), np.hstack([log_ramp(RAMP_COUNTS - summed), integrated])
 
 
+def ramped_total(jets: list[Array], log_weight: Array, order: int) -> Array:
+    """The jet of the log of the total of such rules, or NaN if the panels are too coarse."""
+    result = mass_jet(np.concatenate(jets, axis=-1), np.tile(log_weight, len(jets)), order)
+    share = np.exp([jet[0] + log_weight - result[0, :, None] for jet in jets])
+    share = share[..., RAMP_COUNTS : share.shape[-1] // GAUSS_POINTS * GAUSS_POINTS]
+    roughness = np.abs(share.reshape(*share.shape[:2], -1, GAUSS_POINTS) @ gauss_rule()[2])
+    return np.where(roughness.sum(axis=(0, 2, 3)) > MOST_ROUGHNESS, np.nan, result)
+
+
+def last_possible(density: Density, start: Array, side: int, length: Array) -> Array:
+    """Shorten a sum that runs past the end of the support, as a binomial count's may."""
+    near, far = np.zeros_like(length), np.where(np.isfinite(length), length, 0.0)
+    ends = (far > LONGEST_SUM) & np.isinf(density(start + side * far)[0])
+    while (ends & (far - near > 1)).any():
+        middle = np.floor((near + far) / 2)
+        possible = np.isfinite(density(start + side * middle)[0])
+        near, far = np.where(possible, middle, near), np.where(possible, far, middle)
+    return np.where(ends, near, length)
+
+
 def outward_sum(
     density: Density, start: Array, side: int, most: Array, order: int, power: int = 0
 ) -> Array:
     """The jet of log Σ f(start + side d) d^power, for d from 0 to at ``most``."""
     length = np.minimum(most, count_reach(density, np.maximum(start, density.lowest), side, power))
-    length = np.where(start < density.lowest, -1, length)
-    endless = length[:, 0] > 2 * FARTHEST_COUNT * (1 + np.abs(start[:, 0]))
+    length = np.where(start < density.lowest, -1, last_possible(density, start, side, length))
+    farthest = FARTHEST_COUNT + 1e3 * np.abs(start)
+    endless = (length > farthest)[:, 0] & (most == np.inf)[:, 0]
     wide = (length[:, 0] > LONGEST_SUM) & ~endless
 
     def terms(rows: Array, distance: Array) -> Array:
@@ -59,15 +87,15 @@ def outward_sum(
     result[:, rows] = short
     if wide.any():  # the far end may be abrupt too, so half the rule starts from there
         distance, log_weight = ramped_rule(length[wide] / 2)
-        jet = terms(wide, np.hstack([distance, length[wide] - distance]))
-        result[:, wide] = mass_jet(jet, np.tile(log_weight, 2), order)
-    if endless.any():
-        farthest = FARTHEST_COUNT + 1e3 * np.abs(start[endless])
-        distance, log_weight = ramped_rule(farthest)
-        jet = terms(endless, np.hstack([distance, farthest * [1, 2]]))
+        halves = [terms(wide, d) for d in (distance, length[wide] - distance)]
+        result[:, wide] = ramped_total(halves, log_weight, order)
+    if endless.any():  # the power law is in the count itself
+        distance, log_weight = ramped_rule(last := farthest[endless])
+        count = last + side * start[endless]
+        jet = terms(endless, np.hstack([distance, last, last + count]))
         jet[..., -2] = power_tail(jet[..., -2], jet[..., -1], -1)
-        log_weight = np.hstack([log_weight, np.log(farthest)])
-        result[:, endless] = mass_jet(jet[..., :-1], log_weight, order)
+        log_weight = np.hstack([log_weight, np.log(count)])
+        result[:, endless] = ramped_total([jet[..., :-1]], log_weight, order)
     result[1:, result[0] == -np.inf] = 0.0
     return result
 

@@ -161,6 +161,16 @@ def test_far_tails_are_relatively_accurate():
     assert value_of("shifted", "hazard", (0, 1, 2), 100) == pytest.approx(200, rel=1e-10)
 
 
+def test_wide_counts_with_a_power_tail_a_second_mode_or_an_abrupt_end():
+    with mp.workdps(40):
+        exact = float(mp.mpf(10) ** 12 * mp.beta(mp.mpf(10) ** 12, 1.1))
+    assert value_of("yule", "survival", (0.1,), 1e12) == pytest.approx(exact, rel=1e-6)
+    found = value_of("zero_inflated_poisson", "cdf", (1e4, 0.7), 5)
+    assert found == pytest.approx(0.7, rel=1e-9)
+    found = shipped("beta_binomial").interest("variance", (0.3, 1), data={"m": 30_000})[0]
+    assert found == pytest.approx(stats.betabinom(30_000, 0.3, 0.7).var(), rel=1e-7)
+
+
 def test_a_distant_second_mode_is_found():
     assert value_of("mixture", "mean", (3000,)) == pytest.approx(1500, rel=1e-10)
     assert value_of("mixture", "quantile", (3000,), 0.75) == pytest.approx(3000, rel=1e-10)
