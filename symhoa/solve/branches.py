@@ -13,6 +13,8 @@ from symhoa.solve.solution import Solution
 
 #: A constrained maximum replaces another if its ℓ is higher by more than the solver's error.
 HIGHER = 1e-6
+#: A climb that is this far above the estimate has shown all it can, and may never end.
+RUNAWAY = 10.0
 #: After a failure, other starts lie these many standard errors along ψ's own coordinates, and this
 #: far up each log scale. Only so many coordinates of each kind are tried.
 _SHIFTS, _WIDER, _MOST_AXES = (-10.0, -2.0, 2.0, 10.0), 2.0, 4
@@ -78,6 +80,7 @@ def promising(
         plane.jet(found.u[i])[0][:, None],
         found.scale[i],
         tolerance=HIGHER,
+        abandon=lambda best, active: best.value > found.value[i[active]] + RUNAWAY,
     )
     gain, slack = ends.value - found.value[i], _PLANE_SLACK * (not constraint.functions[0].linear)
     kept[i] = (gain > HIGHER) | ends.attained & (-slack < gain) & (gain < -HIGHER)

@@ -14,9 +14,9 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.parameters.functions import Constraint
-from symhoa.solve.branches import HIGHER, merit, other_starts, promising
+from symhoa.solve.branches import HIGHER, RUNAWAY, merit, other_starts, promising
 from symhoa.solve.estimate import Estimate
-from symhoa.solve.newton import TOLERANCE, maximise
+from symhoa.solve.newton import TOLERANCE, Abandon, maximise
 from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.starts import best_of
 from symhoa.solve.step import Position, constrained_step
@@ -182,14 +182,30 @@ class Profile:
     def _is_the_estimates(self) -> bool:
         return self.likelihood is self.estimate.likelihood
 
-    def _maximise(self, near: Points, x: Array, start: Array, *options: Any) -> Solution:
+    def _maximise(
+        self,
+        near: Points,
+        x: Array,
+        start: Array,
+        passes: int,
+        tolerance: float = TOLERANCE,
+        regular: Array | None = None,
+        abandon: Abandon | None = None,
+    ) -> Solution:
         sets, constraint = self.sets[near.cases], self.constraint.take(near.cases)
+        ceiling = self.estimate.best.value[sets] + RUNAWAY
 
         def objective(u: Array, active: Array) -> Sequence[Array]:
             return self.likelihood(u, sets[active])
 
-        coordinates = self.likelihood.coordinates
-        return maximise(objective, coordinates, start, constraint, x, near.at.scale, *options)
+        def given_up(best: Solution, active: Array) -> Array:
+            too_high = best.value > ceiling[active]
+            return too_high if abandon is None else too_high | abandon(best, active)
+
+        options = near.at.scale, passes, tolerance, regular, given_up
+        at = maximise(objective, self.likelihood.coordinates, start, constraint, x, *options)
+        at.outcome[at.value > ceiling] = Outcome.STALLED
+        return at
 
     def _ahead(self, near: Points, x: Array) -> Array:
         """A start for x. The tangent is followed only from a regular maximum."""
