@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+#: Floats, unless it is a mask or an index.
+Array = NDArray[Any]
 
 #: Columns and constants by name. They are numbers, or arrays that broadcast together.
 Row = Mapping[str, Any]
@@ -89,7 +90,7 @@ def common_shape(arrays: Sequence[ArrayLike]) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, arrays))
 
 
-def stacked(inputs: Sequence[ArrayLike], *entries: ArrayLike) -> Array:
+def stacked(inputs: Sequence[ArrayLike], *entries: Any) -> Array:
     """Stack entries, constant ones too, in the broadcast shape of ``inputs``."""
     shape = common_shape(inputs)
     if len(shape) == 2 and shape[0] > 8 and np.isfortran(np.asarray(entries[0])):
@@ -152,8 +153,8 @@ def solved(matrix: Array, right: Array) -> Array:
 def derivatives(
     inputs: Sequence[Array],
     value: Array | float,
-    gradient: Sequence[ArrayLike],
-    hessian: Mapping[tuple[int, int], ArrayLike],
+    gradient: Sequence[Any],
+    hessian: Mapping[tuple[int, int], Any],
 ) -> Derivatives:
     """Arrays for a function of ``inputs``; ``hessian`` lists its nonzero upper entries."""
     shape = common_shape([value, *inputs])

@@ -159,7 +159,9 @@ def line_rule(density: Density, fine: int = 16) -> tuple[Array, Array]:
         fine *= 2
 
 
-def located(density: Density, responses: Sequence[str], points: Array, log_volume: Array) -> Array:
+def located(
+    density: Density, responses: Sequence[str], points: Array, log_volume: Array
+) -> tuple[Array, Array]:
     """A centre (rows, d) and a matrix (rows, d, d) that standardise a vector response.
 
     They match the moments that the rule with these standard ``points`` (K, d) finds.

@@ -134,7 +134,7 @@ def unresolved_modes(log_density: Array) -> Array:
     peaks = (np.minimum(left, right) > 1e-6 * np.abs(flat[:, 1:-1])) & (left + right > 4)
     peaks &= np.isfinite(left + right)
     sharp.reshape(flat.shape)[:, 1:-1] = peaks
-    return sharp.any(axis=-1)
+    return np.asarray(sharp.any(axis=-1))
 
 
 def panel_rule(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symhoa.numerics.arrays import Array
 
@@ -20,9 +19,7 @@ def with_lags(
     return {name: column[..., skip:] for name, column in columns.items()} | lagged
 
 
-def propagated(
-    own: Array, carried: Array, sources: Sequence[tuple[NDArray[np.intp], int]]
-) -> Array:
+def propagated(own: Array, carried: Array, sources: Sequence[tuple[Array, int]]) -> Array:
     """Solve the triangular system V_t = own_t + Σ_j carried_tj V_source(t, j), row by row.
 
     ``own`` has shape (..., n, d, p) and ``carried`` (..., n, d, J). Lag j has a pair in

@@ -132,6 +132,12 @@ class Derivation:
         -------
         sympy.Expr or matrix
             The same in the parameters and the data alone.
+
+        Examples
+        --------
+        >>> formulas = symhoa.load_spec("gumbel").derive()
+        >>> formulas.written_out(formulas.directions[1])
+        (-muhat + y[i])/sigmahat
         """
         for name, meaning in reversed(self.definitions.items()):
             if name.is_Function:
@@ -146,25 +152,67 @@ class Derivation:
             return derivation_page(self)
 
     def text(self) -> str:
-        """The formulas in Unicode, for a terminal of 100 columns."""
+        """The formulas in Unicode, for a terminal of 100 columns.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> print(symhoa.load_spec("exponential").derive().text())
+        Formulas for exponential
+        ...
+          ℓ(μ) = −n log(μ) − (1/μ) Σᵢ yᵢ
+        ...
+        """
         return write_text(self._page)
 
     def latex(self, standalone: bool = False) -> str:
-        """The formulas in LaTeX.
+        r"""The formulas in LaTeX.
 
         Parameters
         ----------
         standalone : bool
             Give a whole document for pdflatex, rather than a fragment that needs amsmath.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> symhoa.load_spec("exponential").derive().latex(standalone=True).splitlines()[0]
+        '\\documentclass{article}'
         """
         return write_latex(self._page, standalone)
 
     def markdown(self) -> str:
-        """The formulas in Markdown, with the mathematics between dollar signs."""
+        """The formulas in Markdown, with the mathematics between dollar signs.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> symhoa.load_spec("exponential").derive().markdown().splitlines()[0]
+        '### Formulas for exponential'
+        """
         return write_markdown(self._page)
 
     def mathml(self) -> str:
-        """The formulas as a fragment of HTML with MathML, which needs no script."""
+        """The formulas as a fragment of HTML with MathML, which needs no script.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> symhoa.load_spec("exponential").derive().mathml().splitlines()[1]
+        '<h2>Formulas for exponential</h2>'
+        """
         return write_mathml(self._page)
 
     def __repr__(self) -> str:

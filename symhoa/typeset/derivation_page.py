@@ -74,7 +74,8 @@ class _Writer:
     ) -> Section:
         """Equations, followed by the definitions that they need and that were not shown before."""
         sides = [(left, self.shortened(right)) for left, right in equations]
-        used, needed = [*(right for _, right in sides), *also], {}
+        used = [*(right for _, right in sides), *also]
+        needed: dict[sp.Expr, sp.Expr] = {}
         for formula in used:  # the list grows as definitions need others
             for name in list(self.unexplained):
                 if formula.has(name.func if name.is_Function else name):

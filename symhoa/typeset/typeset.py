@@ -52,7 +52,7 @@ _PARTIAL = Token("name", "∂")
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 
 
-class Typesetter(Printer):  # type: ignore[misc]
+class Typesetter(Printer):
     """A SymPy printer that turns the expressions of one model into layout, not into a string."""
 
     def __init__(self, notation: Notation) -> None:

@@ -132,12 +132,13 @@ class Features:
         """A closed form that is ready to compile, at an argument that is too."""
         model = self.model
         if kind == "log_density":
-            return self._at(self.stabilised.log_density, *arguments, -sp.oo, -sp.oo)
+            return self._at(self.stabilised.log_density, arguments[0], -sp.oo, -sp.oo)
         if kind in ("log_cdf", "log_survivor"):
             if (tails := self.stabilised.log_tails) is None:
                 return None
-            upper = kind == "log_survivor"
-            return self._at(tails[upper], *arguments, *(-sp.oo, sp.S.Zero)[:: -1 if upper else 1])
+            if kind == "log_cdf":
+                return self._at(tails[0], arguments[0], -sp.oo, sp.S.Zero)
+            return self._at(tails[1], arguments[0], sp.S.Zero, -sp.oo)
         if (found := self.closed(kind)) is None:
             return None
         p, domains = self.probability, model.domains | {self.probability: UNIT}
