@@ -124,9 +124,9 @@ def rate(p: np.ndarray) -> str:
     return shown(per_cent, standard_error(per_cent, len(p)), np.isnan(p).sum())
 
 
-def default_rate(design: Design, y: np.ndarray, fits: Any, r: np.ndarray, most: int) -> list[str]:
+def default_rate(design: Design, y: np.ndarray, test: Any, most: int) -> list[str]:
     """The per cent with no r*, the per cent that the default rejects, and the least such |r|."""
-    higher = fits.test(EFFECTS[design.model], 0, method="rstar").pvalue
+    higher, r = test.pvalue, np.abs(test.r)
     doubtful = np.flatnonzero(np.isnan(higher) & ~(r < LEAST_TESTED_R))
     doubtful = doubtful[np.argsort(r[doubtful])]
     count = max(min(most, len(doubtful)), 1)
@@ -151,14 +151,14 @@ def default_rate(design: Design, y: np.ndarray, fits: Any, r: np.ndarray, most: 
 def row(design: Design, share: float) -> list[str]:
     y = design.draw(np.random.default_rng(0), round(share * design.samples))
     fits = symhoa.fit_many(design.model, {**design.rows, "y": y}, formulas=FORMULAS[design.model])
-    first = fits.test(EFFECTS[design.model], 0, method="r")
-    cells = default_rate(design, y, fits, np.abs(first.statistic), round(share * BOOTSTRAPPED))
+    test = fits.test(EFFECTS[design.model], 0, method="rstar")
+    cells = default_rate(design, y, test, round(share * BOOTSTRAPPED))
     peers = in_r(design, y[: round(share * design.peer_samples)])
     return [
         design.title,
         f"{len(y):,}",
         *cells,
-        rate(first.pvalue),
+        rate(2 * special.ndtr(-np.abs(test.r))),
         "no R" if peers is None else rate(peers[:, 0]),
         "no R" if peers is None else f"{REMEDIES[design.model]} {rate(peers[:, 1])}",
     ]

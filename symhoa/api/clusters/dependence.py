@@ -1,5 +1,6 @@
 """Turn random terms, a correlation and ``cluster=`` into further parameters and a likelihood."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -86,6 +87,14 @@ class Dependence:
         columns += [sample.censored, *(sample.censoring or ()), *(sample.truncation or ())]
         keys += [np.broadcast_to(column[0], sample.rows) for column in columns if np.ndim(column)]
         return np.lexsort(keys[::-1])
+
+    def written_out(self, text: str) -> str:
+        """An expression with each correlation that is no parameter in terms of those that are."""
+        for term in self.terms:
+            for label, definition in term.correlations.items():
+                pieces = re.split(r"\s*".join(map(re.escape, "".join(label.split()))), text)
+                text = f"({definition})".join(pieces)
+        return text
 
     @property
     def in_words(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from symhoa.compiler.spec.domain import POSITIVE, Domain
 from symhoa.data.samples import Array
-from symhoa.likelihood.gaussian.jets import Jet, LinearMap, add_block, picker
+from symhoa.likelihood.gaussian.jets import Jet, LinearMap, picker
 from symhoa.likelihood.gaussian.moments import linear_predictor, predictors_by_name
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import Link
@@ -39,6 +39,21 @@ class Effects:
         """The correlation of effects i < j, given those before i. So it is partial if i > 0."""
         kind = "pcor" if i else "cor"
         return f"{self.parameter}[{kind}({self.labels[i]},{self.labels[j]}|{self.grouping})]"
+
+    @property
+    def correlations(self) -> dict[str, str]:
+        """The correlations that are not parameters, each as an expression in those that are."""
+
+        def root(j: int, i: int) -> str:
+            rests = (f"sqrt(1 - {self.cor(k, j)}^2)" for k in range(i))
+            return "*".join([*([self.cor(i, j)] if i < j else []), *rests])
+
+        return {
+            self.cor(i, j).replace("[pcor(", "[cor(", 1): " + ".join(
+                f"{root(i, k)}*{root(j, k)}" for k in range(i + 1)
+            )
+            for i, j in combinations(range(1, len(self.labels)), 2)
+        }
 
     @property
     def domains(self) -> dict[str, Domain]:
@@ -72,8 +87,10 @@ class EffectCovariance:
         known = predictors_by_name(coordinates)
         self.predictors = [known[name] for name in names]
         self.is_sd = np.array([one.domain == POSITIVE for one, _ in self.predictors])
-        self.free = np.flatnonzero([len(one.names) for one, _ in self.predictors])
-        self.columns = np.array([self.predictors[a][1].start for a in self.free], int)
+        free = np.flatnonzero([len(one.names) for one, _ in self.predictors])
+        self.columns = np.array([self.predictors[a][1].start for a in free], int)
+        #: For each of the columns, which of the `_factors` depend on it.
+        self.owners = np.tile(np.eye(len(names))[free], 2)
         self.size = first_effects(terms)[-1]
 
         # Each entry of L is a product of some of the `_factors`.
@@ -117,21 +134,19 @@ class EffectCovariance:
     def _factors(self, u: Array, derivatives: bool) -> Jet:
         """Each sd or ρ, and then its complement: 1 for an sd, and √(1 − ρ²) for a ρ."""
         x = np.concatenate([linear_predictor(one, u[:, span]) for one, span in self.predictors], 1)
-        is_sd, sd, rho, rest = self.is_sd, np.exp(x), np.tanh(x / 2), 1 / np.cosh(x / 2)
+        sd, rho, rest = np.exp(x), np.tanh(x / 2), 1 / np.cosh(x / 2)
 
-        def stacked(own: Array, complement: Array, for_sd: float) -> Array:
-            return np.stack([np.where(is_sd, sd, own), np.where(is_sd, for_sd, complement)], 1)
+        def table(own: Array, complement: Array, for_sd: float) -> Array:
+            halves = np.where(self.is_sd, sd, own), np.where(self.is_sd, for_sd, complement)
+            return np.concatenate(halves, axis=1)
 
-        value = stacked(rho, rest, 1.0).reshape(len(u), -1)
+        value = table(rho, rest, 1.0)
         if not derivatives:
             return Jet.constant(value)
-        first = stacked(rest**2 / 2, -rho * rest / 2, 0.0)
-        second = stacked(-rho * rest**2 / 2, rest * (rho**2 - rest**2) / 4, 0.0)
-        chosen = np.eye(len(is_sd))[self.free]
 
         def add_hessian(weights: Array, total: Array) -> None:
-            diagonal = (weights.reshape(second.shape) * second).sum(axis=1)
-            add_block(total, self.columns, self.columns, (diagonal[:, None] * chosen) @ chosen.T)
+            second = table(-rho * rest**2 / 2, rest * (rho**2 - rest**2) / 4, 0.0)
+            total[:, self.columns, self.columns] += (weights * second) @ self.owners.T
 
-        slopes = (first[:, None] * chosen[:, None]).reshape(len(u), len(chosen), value.shape[1])
+        slopes = table(rest**2 / 2, -rho * rest / 2, 0.0)[:, None] * self.owners
         return Jet(value, self.columns, slopes, add_hessian)

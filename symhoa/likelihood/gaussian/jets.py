@@ -40,6 +40,8 @@ class LinearMap:
 
 
 def _times(x: Array, matrix: Any) -> Array:
+    if x.ndim == 2:
+        return x @ matrix
     return (x.reshape(-1, x.shape[-1]) @ matrix).reshape(*x.shape[:-1], matrix.shape[1])
 
 

@@ -4,6 +4,7 @@ With W = diag(1/v), A = ZᵀWZ and K = (I + GA)⁻¹, the inverse is P = W − W
 that PZ = WZK and ZᵀPZ = AK. G is never inverted, so it may be singular.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from symhoa.likelihood.gaussian.blocks import Covariance, ranks_within, stacks
 from symhoa.likelihood.gaussian.effects import Effects, first_effects
 from symhoa.likelihood.gaussian.jets import Jet, LinearMap, picker
 from symhoa.linalg.small_matrices import solve_general
+
+_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 class LowRankStack:
@@ -83,6 +86,19 @@ def _product(a: Array, b: Array) -> Array:
     return a * b if a.shape[-1] == 1 else a @ b
 
 
+def _inverse(matrix: Array) -> tuple[Array, Array]:
+    """The inverses and the log-determinants; in closed form for the two commonest sizes."""
+    if matrix.shape[-1] == 1:
+        return 1 / matrix, np.log(matrix[..., 0, 0])
+    if matrix.shape[-1] == 2:
+        determinant = matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+        adjugate = matrix[..., ::-1, ::-1].mT * _SIGNS
+        return adjugate / determinant[..., None, None], np.log(determinant)
+    identity = np.broadcast_to(np.eye(matrix.shape[-1]), matrix.shape)
+    inverse, sign, logdet = solve_general(matrix, identity)
+    return inverse, np.where(sign > 0, logdet, np.nan)
+
+
 class LowRank(Covariance):
     """Matrices have shape (batch, k, blocks, width, width), where k counts vectors or is 1."""
 
@@ -91,25 +107,17 @@ class LowRank(Covariance):
         self.variance, self.effects = jets
         self.w = 1 / self.variance.value[:, None]
         self.g, self.a = self._square(self.effects.value[:, None]), self._gram(self.w)
-        self.k, logdet = self._inverse(np.eye(stack.width) + _product(self.g, self.a))
+        self.k, logdet = _inverse(np.eye(stack.width) + _product(self.g, self.a))
         #: The covariance of the effects, given the data.
         self.m = _product(self.k, self.g)
         self.logdet = logdet.sum(axis=(1, 2)) + np.log(self.variance.value).sum(axis=-1)
-
-    @staticmethod
-    def _inverse(matrix: Array) -> tuple[Array, Array]:
-        if matrix.shape[-1] == 1:
-            return 1 / matrix, np.log(matrix[..., 0, 0])
-        identity = np.broadcast_to(np.eye(matrix.shape[-1]), matrix.shape)
-        inverse, sign, logdet = solve_general(matrix, identity)
-        return inverse, np.where(sign > 0, logdet, np.nan)
 
     def _square(self, flat: Array) -> Array:
         return flat.reshape(*flat.shape[:2], self.stack.blocks, self.stack.width, self.stack.width)
 
     @staticmethod
     def _flat(x: Array) -> Array:
-        return x.reshape(*x.shape[:2], np.prod(x.shape[2:]))
+        return x.reshape(*x.shape[:2], math.prod(x.shape[2:]))
 
     def _gram(self, weights: Array) -> Array:
         """Zᵀ diag(weights) Z."""

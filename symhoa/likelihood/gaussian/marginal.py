@@ -215,12 +215,24 @@ class ExpectedScore(Canonical):
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
         return in_blocks(self.between, self.length, self.u_hat[sets], u, sets)
 
+    def _at(self, u_hat: Array, sets: Array) -> tuple[Jet, list[list[Jet]]]:
+        """m̂, and each stack's Σ̂."""
+        return self.moments.mean(u_hat, sets, True), list(self.moments.entries(u_hat, sets, True))
+
+    @cached_property
+    def _shared(self) -> tuple[Jet, list[list[Jet]]]:
+        """The same for a single data set, whose batch of one broadcasts."""
+        return self._at(self.u_hat, FIRST)
+
     def between(self, u_hat: Array, u: Array, sets: Array) -> Sequence[Array]:
         moments, every = self.moments, np.arange(u.shape[1])
-        hat, mean = (moments.mean(point, sets, derivatives=True) for point in (u_hat, u))
+        hat, entries = (
+            self._shared if moments.sample.sets == len(self.u_hat) == 1 else self._at(u_hat, sets)
+        )
+        mean = moments.mean(u, sets, derivatives=True)
         phi, jacobian = np.zeros(u.shape), np.zeros((*u.shape, len(every)))
         parts = moments.covariances(u, sets, derivatives=True)
-        for (rows, sigma), at_hat in zip(parts, moments.entries(u_hat, sets, derivatives=True)):
+        for (rows, sigma), at_hat in zip(parts, entries):
             e, slopes = sigma.weigh((hat.value - mean.value)[:, rows])[0], hat.slopes[..., rows]
             phi[:, hat.columns] -= np.vecdot(slopes, e[:, None])
             t = _moves(mean, rows, sigma, e, len(every))

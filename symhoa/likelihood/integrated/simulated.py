@@ -18,7 +18,7 @@ from symhoa.likelihood.base import Canonical
 
 #: The clusters that are simulated for each data set. The error that they leave in r* is about
 #: 0.01 with eight clusters, and falls as the clusters grow in number.
-SIMULATED_CLUSTERS = 4000
+SIMULATED_CLUSTERS = 2000
 #: A covariance needs two data sets, and each of them costs as much as the real one.
 _FEWEST_SETS = 2
 _SEED = 0
