@@ -12,7 +12,8 @@ assert not importlib.util.find_spec("symhoa") and not importlib.util.find_spec("
 for path in sys.argv[1:]:
     module = SimpleNamespace(**runpy.run_path(path))
     # These values lie inside the domains of every model that is checked here.
-    theta, rng = np.full(len(module.PARAMETERS), 0.4), np.random.default_rng(1)
+    theta = np.array([max(module.DOMAINS[name][0], 0) + 0.4 for name in module.PARAMETERS])
+    rng = np.random.default_rng(1)
     counts = any(domain in ("count", "integer") for domain in module.SPEC["response"].values())
     data = {y: rng.poisson(2, 8) if counts else 0.45 + rng.random(8) / 2 for y in module.RESPONSES}
     data |= {x: np.arange(10, 18) for x in module.COVARIATES}

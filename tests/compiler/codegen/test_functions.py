@@ -73,23 +73,9 @@ def test_student_quantile():
     assert found[0] == pytest.approx(2 * stats.t.ppf(0.9, 5), rel=1e-10)
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "lowergamma(a, y)",
-        "uppergamma(a, y)",
-        "besselk(a, y)",
-        "besseli(a, y)",
-        "besselj(a, y)",
-        "polygamma(a, y)",
-        "tinv(a, y)",
-        "tinv(3, a*y)",
-        "betainc_regularized(a, 2, y)",
-        "uppergamma(-0.3, a*y)",
-    ],
-)
-def test_a_function_that_cannot_be_emitted_is_refused(call):
-    with pytest.raises(symhoa.SpecError, match=r"no elementary derivative|cannot be written"):
+@pytest.mark.parametrize("call", ["besselj(a, y)", "polygamma(a, y)"])
+def test_an_order_with_no_derivative_is_refused(call):
+    with pytest.raises(symhoa.SpecError, match="no derivative here in its order"):
         module_of(f"log({call})", {"a": "positive"}, "unit")
 
 

@@ -22,8 +22,8 @@ warnings.simplefilter("error")
 for path in pathlib.Path(sys.argv[1]).glob("[a-z]*.py"):
     m = {}
     exec(path.read_text("utf-8"), m)
-    theta = [0.4] * len(m["PARAMETERS"])
-    y = [0, 1] if "count" in m["SPEC"]["response"].values() else [0.3, 0.6]
+    theta = [max(m["DOMAINS"][name][0], 0) + 0.4 for name in m["PARAMETERS"]]
+    y = [0, 1] if "count" in m["SPEC"]["response"].values() else [0.5, 0.6]
     data = dict.fromkeys(m["RESPONSES"], y) | dict.fromkeys(m["COVARIATES"], 2)
     found = [*m["evaluate"](theta, data), m["expected_information"](theta, data)]
     found.append(m["phi_theta"](theta, data, m["directions"](theta, data)))
@@ -48,6 +48,16 @@ def run(script, *arguments, **environment):
 
 def test_modules_need_only_numpy_and_scipy():
     assert run(ALONE, generated.__path__[0]).split() == ["True"] * len(catalogue.specs())
+
+
+def test_features_of_a_catalogue_model_need_no_sympy():
+    script = """
+import sys, symhoa
+fit = symhoa.fit("gamma", [3, 5, 8, 9, 14])
+fit.interval("quantile(0.2)"), fit.interval("sd"), fit.curve("hazard(t)", at={"t": [4, 9]})
+print("sympy" in sys.modules)
+"""
+    assert run(script).split() == ["False"]
 
 
 def test_the_bytes_depend_on_neither_the_hash_seed_nor_earlier_work():
