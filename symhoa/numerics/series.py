@@ -18,7 +18,7 @@ PROBE_STEPS = np.r_[0.0, np.unique(np.round(1.5 ** np.arange(18))), 1000 * 4.0 *
 #: A sum with up to this many terms that matter is taken term by term.
 MOST_DIRECT_TERMS = 160
 #: The same, where the summand is not smooth and there is no other way.
-MOST_ROUGH_TERMS = 100_000
+MOST_ROUGH_TERMS = 2000
 #: The nodes for a hump of terms. Half as many would be exact to rounding for a normal curve.
 HUMP_NODES = 80
 #: The terms this near an end or the peak of any other long sum are summed; the rest, integrated.

@@ -93,6 +93,9 @@ def build_on(base: Spec, arguments: Sequence[Argument], own: Spec, key: str) -> 
 
     define = own.define | {names.get(name, name): text for name, text in given.items()}
     define |= {names.get(name, name): moved(text) for name, text in base.define.items()}
+    # A pivot's distribution may depend on a constant, as Student's does on its degrees of freedom.
+    known = (names.get(name, name) for name in (*base.constants, *base.covariates))
+    estimated = any(names_behind(name, define, key) & own.parameters.keys() for name in known)
     domains = base.parameters | base.covariates | base.within
     spec = replace(
         own,
@@ -102,7 +105,7 @@ def build_on(base: Spec, arguments: Sequence[Argument], own: Spec, key: str) -> 
         define=_in_order(define, key),
         density=moved(base.density),
         log_density=moved(base.log_density),
-        pivot=own.pivot or tuple(map(moved, base.pivot)),
+        pivot=own.pivot or (() if estimated else tuple(map(moved, base.pivot))),
         cdf=own.cdf or moved(base.cdf),
         mean=own.mean or tuple(map(moved, base.mean)),
         support=" & ".join(f"({text})" for text in (moved(base.support), own.support) if text)

@@ -17,7 +17,7 @@ POSITIVE = {"a": "positive", "b": "positive"}
         ("Integral(exp(-u^2), (u, a, b))", "sqrt(pi)/2*(erf(b) - erf(a))", 2),
         ("Integral(exp(a*u), (u, -oo, b))", "exp(a*b)/a", 2),
         ("Integral(cos(a*u)*exp(-b*u^2), (u, -inf, inf))", "sqrt(pi/b)*exp(-a^2/(4*b))", 2),
-        ("log(Sum((a*b)^j/factorial(j), (j, 0, oo)))", "a*b", 2000),
+        ("log(Sum((a*b^2)^j/factorial(j), (j, 0, oo)))", "a*b^2", 2000),
         ("Sum((-1)^j*a^j/factorial(j), (j, 0, inf))*b", "b*exp(-a)", 2),
         ("Sum((j + b)^(-a), (j, 0, inf))", "zeta(a, b)", 1.5),
         ("Sum(binomial(a, j)*b^j, (j, 0, inf))", "(1 + b)^a", 2.5),

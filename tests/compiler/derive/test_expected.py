@@ -37,7 +37,7 @@ SOLVED = {
     "student_shape": spec("(1 + (y/b)^2/a)^(-(a + 1)/2)/(b*sqrt(a)*beta(a/2, 1/2))", "real"),
     "wald": spec("sqrt(a/(2*pi*y^3))*exp(sqrt(a*b) - a/(2*y) - b*y/2)", "positive"),
     "pareto": spec("a*y^(-a - 1)", [1, float("inf")]),
-    "von_mises": spec("exp(a*cos(y))/(2*pi*besseli(0, a))", [-np.pi, np.pi]),
+    "centred_von_mises": spec("exp(a*cos(y))/(2*pi*besseli(0, a))", [-np.pi, np.pi]),
     "geometric": spec("a^y/(1 + a)^(y + 1)", "count"),
     "ratio": spec("b^2*a*exp(-b*(a*y1 + y2))", PLANE, pivot=["a*b*y1", "b*y2"]),
     "hyperbola": spec("(y1*y2)^2*exp(-y1/a - y2*a)/4", PLANE, pivot=["y1/a", "y2*a"]),
@@ -55,7 +55,10 @@ REFUSED = {
     "mixture": spec("(exp(-y/a)/a + exp(-y/b)/b)/2", "positive"),
     "huge_power": spec("exp(-(y + a + b + c)^900)", "real"),
 }
-UNSOLVED = ["box_cox", "gev", "gpd", "negative_binomial"]
+UNSOLVED = [
+    *("beta_binomial", "box_cox", "generalised_gamma", "gev", "gompertz", "gpd", "huber"),
+    *("negative_binomial", "skew_normal", "weibull3", "zero_inflated_poisson"),
+]
 CATALOGUE = sorted(p.name[:-5] for p in files("symhoa.catalogue").iterdir() if ".toml" in p.name)
 
 

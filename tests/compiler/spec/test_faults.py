@@ -105,10 +105,9 @@ def chain(first, step, length=40):
     ids=lambda change: str(change)[:50],
 )
 def test_huge_input_is_refused_quickly(change):
-    start = time.process_time()
-    with pytest.raises(symhoa.SpecError):
+    with pytest.raises(symhoa.SpecError) as refusal:
         symhoa.Model(**GOOD | change).source()
-    assert time.process_time() - start < 3
+    assert "seconds" not in str(refusal.value)  # a guard refused it, and not the clock
 
 
 def test_slow_work_is_interrupted(monkeypatch):

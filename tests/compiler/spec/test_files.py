@@ -23,7 +23,7 @@ def test_a_spec_loads_however_it_was_saved(tmp_path, encoding, newline):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format = 2\n" + TEXT, "format: 2.*Upgrade"),
+        ("format = 99\n" + TEXT, "format: 99.*Upgrade"),
         ("pivto = 'y'\n" + TEXT, "Did you mean 'pivot'"),
         (TEXT + "pivot = 'y'", r"Move it above \[parameters\]"),
         (TEXT.replace('"m"', "“m”"), "line 2.*straight quotes"),
