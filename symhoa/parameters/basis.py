@@ -80,7 +80,7 @@ def _with_crossed(
     from scipy import linalg, sparse
 
     design, rest, columns = sparse.csc_array(design), np.flatnonzero(~crossed), crossed.nonzero()[0]
-    part = _orthogonal(design[:, rest], [names[j] for j in rest], row_group, group[rest])
+    part = _orthogonal(design[:, rest], [names[j] for j in rest.tolist()], row_group, group[rest])
     own = design[:, columns]
     scale = sparse.diags_array(np.sqrt(np.diff(own.indptr) / (own * own).sum(axis=0)))
     own, others = own @ scale, sparse.csc_array(part.matrix)

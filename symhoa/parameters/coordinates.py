@@ -56,7 +56,8 @@ class Coordinates:
         self.bare_linked = self.linked & np.array(bare, bool)
         self.upper = list(combinations_with_replacement(range(k), 2))
         # Where a jet holds the gradient and the Hessian in the parameters that are estimated.
-        self._free = free = np.flatnonzero([len(one.names) for one in predictors])
+        free = [a for a, one in enumerate(predictors) if one.names]
+        self._free = np.array(free, int)
         places = [self.upper.index((min(a, c), max(a, c))) for a in free for c in free]
         self._square = 1 + k + np.array(places, int)
 

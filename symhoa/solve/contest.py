@@ -165,9 +165,9 @@ def _decide(
             winner = winners[group]
     maximum.best[sets], maximum.start[sets] = runs[winners], starts[winners]
 
-    for j in np.flatnonzero(unbounded | (above & (height > runs.value[winner]))).tolist():
-        one = int(owner[j])
-        maximum.surpassed[one] = bool(unbounded[j]) or maximum.surpassed.get(one, False)
+    higher = unbounded | (above & (height > runs.value[winner]))
+    for one, diverges in zip(owner[higher].tolist(), unbounded[higher].tolist()):
+        maximum.surpassed[one] = diverges or maximum.surpassed.get(one, False)
 
     errors = np.abs(likelihood.coordinates.layout.diagonal(runs.information)) ** -0.5
     apart = (np.abs(runs.u - runs.u[winner]) > tol.SAME_PLACE * errors).any(axis=-1)

@@ -24,6 +24,10 @@ _BOOTSTRAP = (
     "r* does not exist there, so the default is method='bootstrap'. method='r' is quicker, and "
     "less accurate."
 )
+_PARTLY = (
+    "r* exists only for an interest that the other rows determine. For the rest the default is "
+    "method='bootstrap'. method='r' is quicker, and less accurate."
+)
 _START = "If there should be a regular maximum, give start= values near it."
 _RESCALE = "Rescale or centre the data, or write the model in terms that do not cancel."
 
@@ -77,7 +81,7 @@ def diagnose(
             found[j] = diagnosis
         pending[which] = False
 
-    def cases(which: Array, findings: Array) -> list[tuple[Array, Array]]:
+    def cases(which: Array | np.bool, findings: Array) -> list[tuple[Array, Array]]:
         """Each distinct row of ``findings`` among those pending, and the data sets that have it."""
         if not len(j := np.flatnonzero(pending & which)):
             return []
@@ -105,8 +109,8 @@ def diagnose(
     direction = evidence.runaway(likelihood, end, travel, units, sets)
     signs = evidence.coefficient_signs(likelihood, direction)
     running = ended & signs.any(axis=1)
-    separated = evidence.certain_rows(likelihood, end.u, sets, running & likelihood.model.discrete)
-    for which, row in cases(running, np.c_[signs, separated]):
+    certain = evidence.certain_rows(likelihood, end.u, sets, running)
+    for which, row in cases(running, np.c_[signs, certain]):
         conclude(which, _runaway(likelihood, row[:-1], bool(row[-1])))
     conclude(ended, _singular(likelihood))
     wall, pole = evidence.walls(likelihood, end, units, sets, pending)
@@ -155,7 +159,8 @@ def _unbounded(likelihood: Likelihood, signs: Array, noisy: bool) -> Diagnosis:
     )
 
 
-def _runaway(likelihood: Likelihood, signs: Array, separated: bool) -> Diagnosis:
+def _runaway(likelihood: Likelihood, signs: Array, certain: bool) -> Diagnosis:
+    """``certain`` says that some rows are predicted with certainty in the limit."""
     limits, where = _limits(likelihood, signs)
     finite = bool(np.isfinite(list(limits.values())).all())
     if finite:
@@ -165,9 +170,10 @@ def _runaway(likelihood: Likelihood, signs: Array, separated: bool) -> Diagnosis
         message = f"The highest likelihood that the search found is approached as {where}. {_START}"
     else:
         message = f"There is no finite maximum: the likelihood keeps rising as {where}."
-    if separated and not finite:
+    if certain and likelihood.model.discrete and not finite:
         message += " The cause is separation: covariates that predict some responses exactly."
-    return Diagnosis("boundary" if finite else "infinite", f"{message} {_BOOTSTRAP}", limits, True)
+    message += f" {_PARTLY if certain else _BOOTSTRAP}"
+    return Diagnosis("boundary" if finite else "infinite", message, limits, supremum=True)
 
 
 def _singular(likelihood: Likelihood) -> Diagnosis:
