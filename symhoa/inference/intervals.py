@@ -153,8 +153,13 @@ def _suspects(scalar: Scalar, open_ended: Array) -> list[int]:
     if method == "wald" or not (modes or len(open_ended)):
         return []
     suspect = np.isin(scalar.sets, list(modes))
-    suspect[open_ended] |= not scalar.linked and method != "score"
-    return np.flatnonzero(suspect & scalar.usable & scalar.regular & ~scalar.degenerate).tolist()
+    suspect[open_ended] |= _may_have_pole(scalar)[open_ended]
+    return np.flatnonzero(suspect & scalar.usable & ~scalar.degenerate).tolist()
+
+
+def _may_have_pole(scalar: Scalar) -> Array:
+    """The score statistic fades far out, so its sets are open for another reason."""
+    return scalar.regular & (not scalar.linked and scalar.question.method != "score")
 
 
 def _all_pieces(
@@ -169,7 +174,7 @@ def _all_pieces(
         low, high = pieces[0][0], pieces[-1][1]
         return [(low, np.inf) if tail > 0 else (-np.inf, high)], bool(by_r)
     opened, found = np.isinf(own), np.isfinite(own)
-    if opened.any() and found.any() and not scalar.linked and scalar.question.method != "score":
+    if opened.any() and found.any() and _may_have_pole(scalar)[case]:
         pieces = union(pieces + beyond_pole(scalar, case, _SIDES[opened][0], own[found][0], z))
     return pieces, bool(by_r)
 

@@ -36,7 +36,8 @@ def setting_out(scalar: Scalar, start: Points, side: Array) -> Outset:
     slope = np.linalg.norm(scale * start.at.jacobian[:, 0], axis=1)
     unit = np.exp((start.at.logdet - scalar.estimate.layout.logdet(start.at.information)) / 2)
     unit = np.where(unit > 0, unit, slope)
-    if not len(i := np.flatnonzero(~scalar.regular[cases])):
+    at_estimate = (start.at.u == scalar.profile.origin.at.u[cases]).all(axis=1)
+    if not len(i := np.flatnonzero(at_estimate & ~scalar.regular[cases])):
         return Outset(start, unit, scale, slope)
     landmark = _landmark(scalar, cases[i])
     scale[i] = landmark.at.scale

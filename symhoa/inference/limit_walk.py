@@ -29,6 +29,10 @@ _ROUGH, _ROUGH_MARGIN = (1e-4, 1e-8), 10.0
 _NO_R = 1e-3
 #: The walk moves to a point outside the set only if its excess is below this.
 _JUST_OUTSIDE = 0.25
+#: A step this short should not fail from a good start.
+_SHORT_STEP = 0.25
+#: A stalled climb gives only a bound on |r|, so it is not used this close to the limit.
+_STALL_MARGIN = 0.05
 #: A barrier is tried again whenever so many points in a row have fallen inside.
 _DOUBT_AFTER = 2
 #: A limit is found when the excess is this small, and the step that is left, times the one
@@ -151,7 +155,7 @@ class _Walk:
         profile, x = self.scalar.profile, self.home[i] + self.stride[i] * t
         trial = profile.attempt(self.points[i], x[:, None], None, tolerance)
         # Other starts are tried where a short step fails, and always if a limit must lie ahead.
-        short = (np.abs(t - self.t[i]) < _JUST_OUTSIDE) & (self.rescues[i] < _RESCUES)
+        short = (np.abs(t - self.t[i]) < _SHORT_STEP) & (self.rescues[i] < _RESCUES)
         # Where there are rival maxima, one of them may be the regular one that r* needs.
         strict = self.scalar.higher and self.scalar.estimate.maximum.modes
         usable = trial.at.converged if strict else trial.at.attained
@@ -170,7 +174,7 @@ class _Walk:
             top = scalar.profile.origin.at.value[trial.cases]
             bound = signed_root(top, trial.at.value, scalar.centre[trial.cases], trial.x[:, 0])
             proof = (trial.at.outcome == Outcome.STALLED) & (trial.at.value <= top)
-            proof &= np.abs(bound) < self.z - _JUST_OUTSIDE / 4
+            proof &= np.abs(bound) < self.z - _STALL_MARGIN
             pivots.r[proof] = bound[proof]
             statistic = pivots.r[:] = -side * np.abs(pivots.r) if self.from_rival else pivots.r
         return np.where(np.isfinite(statistic), -side * statistic - self.z, np.nan), pivots

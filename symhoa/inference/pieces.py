@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference.limit_ends import End
 from symhoa.inference.limit_newton import solve_limits
 from symhoa.inference.limit_walk import walk_to_limits
 from symhoa.inference.scalar import Scalar
@@ -86,17 +85,21 @@ def around_maxima(scalar: Scalar, case: int, z: float, own: Array) -> list[Piece
     best, rivals = scalar.estimate.best[[one]], scalar.estimate.maximum.modes[one]
     if not (within := best.value - rivals.value < z * z / 2).any():
         return []
-    maxima = Solution.joined([best, rivals[within]])
-    question = replace(scalar.question, method="r", log_prior=None, lattice=None)
-    by_r, twice = Scalar(scalar.estimate, question), np.arange(len(maxima)).repeat(2)
+    by_r, maxima = scalar, rivals[within]
+    if scalar.question.method != "r":
+        question = replace(scalar.question, method="r", log_prior=None, lattice=None)
+        by_r, maxima = Scalar(scalar.estimate, question), Solution.joined([best, maxima])
+    twice = np.arange(len(maxima)).repeat(2)
     seeds = by_r.profile.through(np.full(len(twice), case), maxima[twice])
     places, side = seeds.x[:, 0].copy(), np.tile([-1.0, 1.0], len(maxima))
     reached = walk_to_limits(by_r, seeds, side, z, from_rival=True)
     # A walk that failed got so far, at least. That is no loss if another piece goes on from there.
-    lost = reached.end > End.OPEN
-    safe = np.where(side * (reached.x - places) > 0, reached.x, places)
-    safe = np.where(np.abs(reached.pivots.r) <= z, safe, places)
-    ends = np.where(lost, safe, reached.limits(side)).tolist()
+    inside = (side * (reached.x - places) > 0) & (np.abs(reached.pivots.r) <= z)
+    limits, safe = reached.limits(side), np.where(inside, reached.x, places)
+    if by_r is scalar:
+        limits, safe = np.r_[own, limits], np.r_[scalar.centre[[case, case]], safe]
+    lost = np.isnan(limits)
+    ends = np.where(lost, safe, limits).tolist()
     pieces = union(list(zip(ends[::2], ends[1::2])))
     pieces = np.where(np.isin(pieces, safe[lost]), np.nan, pieces).tolist()
     covered = len(pieces) == 1 and own[0] <= places.min() and places.max() <= own[1]

@@ -18,6 +18,8 @@ RUNAWAY = 10.0
 #: After a failure, other starts lie these many standard errors along ψ's own coordinates, and this
 #: far up each log scale. Only so many coordinates of each kind are tried.
 _SHIFTS, _WIDER, _MOST_AXES = (-10.0, -2.0, 2.0, 10.0), 2.0, 4
+#: Two rough climbs whose ℓ differ by less than this have reached the same maximum.
+_SAME = 1e-4
 #: A maximum on the tangent plane may gain about this much in ℓ on a curved constraint itself.
 _PLANE_SLACK = 3.0
 
@@ -83,6 +85,9 @@ def promising(
         abandon=lambda best, active: best.value > found.value[i[active]] + RUNAWAY,
     )
     gain, slack = ends.value - found.value[i], _PLANE_SLACK * (not constraint.functions[0].linear)
-    kept[i] = (gain > HIGHER) | ends.attained & (-slack < gain) & (gain < -HIGHER)
+    other = np.flatnonzero((gain > HIGHER) | ends.converged & (-slack < gain) & (gain < -_SAME))
+    # Many starts lead to each of the other maxima, and one of them is enough.
+    ties = np.c_[found.u[i[other]], np.round(gain[other] / _SAME)]
+    kept[i[other[np.unique(ties, axis=0, return_index=True)[1]]]] = True
     starts[i] = ends.u
     return kept, starts
