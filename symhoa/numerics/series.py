@@ -46,7 +46,8 @@ def sum_rule(
     offsets = np.arange(length.max(initial=1))[:, None]
     nodes = np.where(left, origin, first) + np.minimum(offsets, np.maximum(length - 1, 0))
     log_weights = np.where(offsets < length, 0.0, np.where(left, np.nan, -np.inf))
-    for rule, ends in ((hump_rule, (first, last)), (island_rule, (low, high, peak))):
+    rules: list[tuple[Any, ...]] = [(hump_rule, first, last), (island_rule, low, high, peak)]
+    for rule, *ends in rules:
         which = np.flatnonzero(np.isnan(log_weights[0]) & ~np.isnan(span) & smooth)
         if not which.size:
             break
@@ -129,7 +130,7 @@ def log_open_water(x: Array, low: Array, high: Array, peak: Array) -> Array:
     Each rise is a normal distribution function, 8 standard deviations from both of its limits.
     """
     distances = (x - low, high - x, np.abs(x - peak))
-    return sum(special.log_ndtr(16 * distance / ISLAND_RADIUS - 8) for distance in distances)
+    return special.log_ndtr(16 * np.array(distances) / ISLAND_RADIUS - 8).sum(axis=0)
 
 
 def island_rule(

@@ -132,7 +132,7 @@ def gamma_series(a: Array, x: Array, order: int) -> list[Array]:
             taylor[k] -= taylor[k - 1] * inverse
         taylor[0] += 1.0
     first, second, third = (*(taylor[1:] / taylor[0]), 0.0, 0.0)[:3]
-    slopes = (
+    slopes: tuple[Any, ...] = (
         np.log(taylor[0]),
         first,
         2 * second - first**2,

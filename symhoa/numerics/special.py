@@ -7,48 +7,50 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from symhoa.numerics.arrays import Array
 
-def zero_times(factor: Any, other: Any) -> Any:
+
+def zero_times(factor: Any, other: Any) -> Array:
     """A product that is 0 wherever ``factor`` is, as y log μ is at y = μ = 0."""
     product = factor * other
     return np.where(factor == 0, 0.0, product) if np.isnan(product).any() else product
 
 
-def infinite(factor: Any) -> Any:
+def infinite(factor: Any) -> Array:
     """∞ with the sign of ``factor``, and 0 where that is 0."""
     return np.where(factor == 0, 0.0, factor * np.inf)
 
 
-def undefined_outside(x: Any, low: float, high: float) -> Any:
+def undefined_outside(x: Any, low: float, high: float) -> Array:
     """0 from ``low`` to ``high``, and NaN beyond them by more than rounding explains."""
     slack = 4 * np.finfo(float).eps
     return np.where((x < low - slack * abs(low)) | (x > high + slack * abs(high)), np.nan, 0.0)
 
 
-def expit(x: Any) -> Any:
+def expit(x: Any) -> Array:
     """1/(1 + exp(-x)); an overflow gives the right limit."""
     return 1 / (1 + np.exp(-x))
 
 
-def log_add_exp(a: Any, b: Any) -> Any:
+def log_add_exp(a: Any, b: Any) -> Array:
     """log(exp(a) + exp(b)), from routines that are faster than `np.logaddexp`."""
     larger = np.maximum(a, b)
     # fmin turns the NaN of two equal infinities into 0.
     return larger + np.log1p(np.exp(np.fmin(np.minimum(a, b) - larger, 0.0)))
 
 
-def log1m_exp(x: Any) -> Any:
+def log1m_exp(x: Any) -> Array:
     """log(1 - exp(x)) for x <= 0."""
     return np.where(x > -math.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
-def lambert_w(x: Any) -> Any:
+def lambert_w(x: Any) -> Array:
     """The principal branch, and NaN where it is complex."""
     w = special.lambertw(x)
     return np.where(w.imag == 0, w.real, np.nan)
 
 
-def log1p_over(a: Any, z: Any, order: int) -> list[Any]:
+def log1p_over(a: Any, z: Any, order: int) -> list[Array]:
     """log(1 + a z)/a and its derivatives in a, up to ``order``."""
     x = a * z
     numerators = [np.log1p(x)]
@@ -61,7 +63,7 @@ def log1p_over(a: Any, z: Any, order: int) -> list[Any]:
     return over(numerators, a, z, np.abs(x) < radius, series)
 
 
-def expm1_over(a: Any, z: Any, order: int) -> list[Any]:
+def expm1_over(a: Any, z: Any, order: int) -> list[Array]:
     """(exp(a z) - 1)/a and its derivatives in a, up to ``order``."""
     x = a * z
     numerators = [np.expm1(x)]
@@ -72,7 +74,7 @@ def expm1_over(a: Any, z: Any, order: int) -> list[Any]:
     return over(numerators, a, z, np.abs(x) < radius, series)
 
 
-def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) -> list[Any]:
+def over(numerators: list[Array], a: Any, z: Any, near: Any, series: list[float]) -> list[Array]:
     """The derivatives Q_k of N/a from those of N, by a Q_k + k Q_(k-1) = N_k.
 
     Upwards this cancels where a z is ``near`` 0. There the highest derivative comes from its
@@ -102,14 +104,14 @@ def over(numerators: list[Any], a: Any, z: Any, near: Any, series: list[float]) 
     return quotients
 
 
-def at_index(values: Any, shape: tuple[int, ...], index: Any) -> Any:
+def at_index(values: Any, shape: tuple[int, ...], index: Any) -> Array:
     """The entries at flat indices of an array that broadcasts to a shape."""
     if np.size(values) == 1:
         return np.ravel(values)[0]
     return (values if values.shape == shape else values + np.zeros(shape)).take(index)
 
 
-def power_series(coefficients: list[float], x: Any) -> Any:
+def power_series(coefficients: list[float], x: Any) -> Array:
     """Horner's rule, or for a few values one matrix product, which takes fewer calls."""
     few = 200  # below this size a NumPy call costs more than its arithmetic
     if np.ndim(x) and x.size < few:
@@ -121,7 +123,7 @@ def power_series(coefficients: list[float], x: Any) -> Any:
     return value + coefficients[0]
 
 
-def power_slopes(x: Any, exponent: Any, order: int) -> list[Any]:
+def power_slopes(x: Any, exponent: Any, order: int) -> list[Array]:
     """A power and its derivatives in x, up to ``order``."""
     values, factor = [np.power(x, exponent + 0.0)], 1.0
     for k in range(1, order + 1):
@@ -130,7 +132,7 @@ def power_slopes(x: Any, exponent: Any, order: int) -> list[Any]:
     return values
 
 
-def log_normcdf(x: Any, order: int) -> list[Any]:
+def log_normcdf(x: Any, order: int) -> list[Array]:
     """log Φ(x) and its derivatives, up to ``order``."""
     values = [special.log_ndtr(x)]
     if order:
@@ -152,7 +154,7 @@ def log_normcdf(x: Any, order: int) -> list[Any]:
     return values[: order + 1]
 
 
-def tabulated(function: Callable[[Any], list[Any]], x: Any) -> list[Any]:
+def tabulated(function: Callable[[Array], list[Array]], x: Any) -> list[Array]:
     """Evaluate costly functions once for each value, if ``x`` holds many small counts."""
     many = 256  # for fewer values, testing them costs as much as the functions do
     if np.size(x) > many and np.ravel(x)[0] % 1 == 0:
@@ -162,17 +164,17 @@ def tabulated(function: Callable[[Any], list[Any]], x: Any) -> list[Any]:
     return function(x)
 
 
-def log_gamma(x: Any) -> Any:
+def log_gamma(x: Any) -> Array:
     """log Γ(x)."""
     return tabulated(lambda values: [special.gammaln(values)], x)[0]
 
 
-def gamma_sign(x: Any) -> Any:
+def gamma_sign(x: Any) -> Array:
     """The sign of Γ(x), and unlike SciPy's finite at the poles, where 1/Γ is 0."""
     return np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0)
 
 
-def polygamma(k: Any, x: Any) -> Any:
+def polygamma(k: Any, x: Any) -> Array:
     """The k-th derivative of the digamma function."""
     if np.ndim(k) == 0 and k == 0:
         return special.psi(x)
@@ -182,11 +184,11 @@ def polygamma(k: Any, x: Any) -> Any:
     return special.polygamma(k, np.where(x < least, np.nan, x))
 
 
-def log_rising(b: Any, d: Any, order: int) -> list[Any]:
+def log_rising(b: Any, d: Any, order: int) -> list[Array]:
     """log Γ(b + d) - log Γ(b) and its derivatives in b, up to ``order``."""
     large = 300  # from here the terms of Stirling's series below are exact to rounding
 
-    def differences(d: Any) -> list[Any]:
+    def differences(d: Any) -> list[Array]:
         values = [special.gammaln(b + d) - special.gammaln(b)]
         values += [polygamma(k, b + d) - polygamma(k, b) for k in range(order)]
         if not np.any(b > large):
@@ -206,13 +208,13 @@ def log_rising(b: Any, d: Any, order: int) -> list[Any]:
     return tabulated(differences, d) if np.ndim(b) == 0 else differences(d)
 
 
-def log_beta(a: Any, b: Any) -> Any:
+def log_beta(a: Any, b: Any) -> Array:
     """log B(a, b), which keeps its accuracy however far apart a and b are."""
     smaller = np.minimum(a, b)
     return special.gammaln(smaller) - log_rising(np.maximum(a, b), smaller, 0)[0]
 
 
-def stirling_remainder(t: Any, order: int) -> list[Any]:
+def stirling_remainder(t: Any, order: int) -> list[Array]:
     """log Γ(z) - (z - ½) log z + z - ½ log 2π at z = 1/t, and its derivatives in t."""
     series = np.zeros(16)
     series[::2] = (

@@ -55,7 +55,7 @@ def in_primitives(e: sp.Basic, bounds: Bounds, fixed: Collection[sp.Symbol]) -> 
         share = gammainc if isinstance(e, sp.lowergamma) else gammaincc
         return share(*e.args) * sp.gamma(e.args[0])
     if isinstance(e, sp.betainc_regularized):
-        return _beta_interval(*e.args, bounds)
+        return _beta_interval(e, bounds)
     if isinstance(e, sp.erfc):
         return 2 * normcdf(-sp.sqrt(2) * e.args[0])
     if isinstance(e, sp.besseli | sp.besselk):
@@ -80,8 +80,9 @@ def _bessel(call: sp.Expr, bounds: Bounds, moves: bool) -> sp.Expr:
     return ScaledBesselI(v, x) * sp.exp(x) if bounds.nonnegative(x) else call
 
 
-def _beta_interval(a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr, bounds: Bounds) -> sp.Expr:
+def _beta_interval(call: sp.Expr, bounds: Bounds) -> sp.Expr:
     """The beta distribution's mass between two ends, taken within the tail where they lie."""
+    a, b, low, high = call.args
 
     def tails(x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if x in (0, 1):

@@ -115,7 +115,7 @@ class Stabiliser:
     def _tails(self, e: sp.Basic) -> sp.Basic:
         if e.is_Add:
             e = cancellations.normal_interval(cancellations.complement(e))
-            e = cancellations.paired_logs(e, self.parameters, self._log)
+            e = cancellations.paired_logs(_absorb(e), self.parameters, self._log)
             return cancellations.paired_gammas(e, self.parameters)
         if e.is_Mul and (ratio := cancellations.log_gamma_ratio(e, self.bounds)):
             return ratio[0] * sp.exp(cancellations.paired_gammas(ratio[1], self.parameters))

@@ -76,10 +76,9 @@ def build_on(base: Spec, arguments: Sequence[Argument], own: Spec, key: str) -> 
     given = _expressions(base, arguments, declared, key)
     response = _response(base, own)
     taken = declared | {*response} | {split_call(written)[0] for written in own.interest}
-    covariates, constants = (
-        {name: value for name, value in table.items() if name not in {*given, *declared}}
-        for table in (base.covariates, base.constants)
-    )
+    settled = {*given, *declared}
+    covariates = {name: domain for name, domain in base.covariates.items() if name not in settled}
+    constants = {name: value for name, value in base.constants.items() if name not in settled}
     _check_declared(given, {*declared, *given, *response, *covariates, *constants}, key)
 
     hidden = {*given, *base.define} & declared | base.define.keys() & taken

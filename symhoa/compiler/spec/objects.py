@@ -97,9 +97,8 @@ def _range_of(law: Any) -> tuple[Domain, sp.Expr, sp.Expr]:
     values = law.set
     if isinstance(values, sp.Interval):
         low, high = values.start, values.end
-        widest = (0.0 if low.is_nonnegative else -math.inf, math.inf)
-        ends = (float(end) if end.is_number else wide for end, wide in zip((low, high), widest))
-        return Domain(*ends), low, high
+        least = float(low) if low.is_number else 0.0 if low.is_nonnegative else -math.inf
+        return Domain(least, float(high) if high.is_number else math.inf), low, high
     if hasattr(law, "pmf"):  # finitely many values, and its probability is 0 at any others
         if not law.is_symbolic and not all(sp.S(value).is_integer for value in values):
             raise SpecError("distribution: a discrete variable must take whole numbers. Recode it.")

@@ -241,7 +241,10 @@ class _Parser(Cursor):
             for text in (",", "(", variable.text, ","):
                 self.expect(text)
             symbol = self.bound.pop(variable.text)
-            low, _, high, _ = self.end(), self.expect(","), self.end(), self.expect(")")
+            low = self.end()
+            self.expect(",")
+            high = self.end()
+            self.expect(")")
             if kind is Sum and (low == sp.oo or high == -sp.oo):
                 raise self.fault("this range is empty. Put the lower end first.", variable)
             if low.is_nonnegative and (kind is Sum or high.is_extended_nonnegative):
