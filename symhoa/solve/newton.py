@@ -15,7 +15,7 @@ from symhoa.parameters.functions import Constraint
 from symhoa.solve import strides
 from symhoa.solve import tolerances as tol
 from symhoa.solve.rounding import DOUBT, LARGE_LOG, jumps
-from symhoa.solve.solution import Outcome, Solution
+from symhoa.solve.solution import Outcome, Solution, mark_plateaus
 from symhoa.solve.step import Position, Step, constrained_step, free_step, restored
 from symhoa.solve.tolerances import TOLERANCE as TOLERANCE
 
@@ -135,6 +135,8 @@ class _Search:
         leaping = bool(np.count_nonzero(self.edge))
         gain = trial.value - before.value
         promised = (np.minimum(tried, 1) if leaping else tried) * before.decrement
+        if number < tol.ORDINARY_PASSES and not leaping and self.coasts(trial, gain, tolerance):
+            return
         kept, mended = self.accepts(trial, gain, promised), None
         illusory = None
         if np.count_nonzero(np.abs(trial.u) > LARGE_LOG):
@@ -158,6 +160,19 @@ class _Search:
         self.aim()
         if mended is not None:
             self.next[repaired] = mended[repaired]
+
+    def coasts(self, trial: Solution, gain: Array, tolerance: float) -> bool:
+        """Keep every trial, if all are converging quadratically and so need no safeguard."""
+        falling = trial.decrement < tol.QUADRATIC_FALL * self.best.decrement
+        kept = falling & (gain > tol.SUFFICIENT_GAIN * self.best.decrement - tol.ABSOLUTE_ROUNDING)
+        if np.count_nonzero(kept & (gain < np.inf)) < len(kept):
+            return False
+        if np.count_nonzero(trial.decrement < max(tolerance, tol.SPENT)):
+            self.done = self.judge(trial, kept, tolerance)
+        self.best = trial
+        self.length = self.longest(np.abs(trial.step))
+        self.next = trial.u + self.length[:, None] * trial.step
+        return True
 
     def accepts(self, trial: Solution, gain: Array, promised: Array) -> Array:
         """Armijo's rule, except where the gain is lost in rounding error."""
@@ -279,14 +294,6 @@ class _Search:
         if self.finished:
             numbers, parts = zip(*self.finished, (self.active, self.best))
             result = Solution.joined(parts)[np.argsort(np.concatenate(numbers))]
-        faded = np.abs(self.space.layout.diagonal(result.information)) < tol.NO_INFORMATION
-        if np.count_nonzero(faded := faded & self.space.linked):
-            # Far along a plateau, rounding error can pass for a maximum, or hide the others' own.
-            if self.constraint is not None:
-                faded[:, self.constraint.columns] = False
-            level = (faded & (np.abs(result.score) < tol.THERE)).any(axis=1)
-            settled = result.decrement < tol.UNSETTLED
-            result.outcome[level & settled & (result.outcome <= Outcome.STALLED)] = Outcome.FLAT
-        if np.count_nonzero(stalled := result.outcome == Outcome.STALLED):
-            result.outcome[stalled & (result.decrement < tol.NOISY)] = Outcome.FLAT
+        held = None if self.constraint is None else self.constraint.columns
+        mark_plateaus(result, self.space.layout, self.space.linked, held)
         return result

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from symhoa.data.samples import Array, taken
+from symhoa.linalg.arrow_matrix import Layout
 from symhoa.linalg.small_matrices import dot
+from symhoa.solve import tolerances as tol
 
 
 class Outcome:
@@ -76,3 +78,17 @@ class Solution:
 
 
 _FIELDS = [field.name for field in fields(Solution)]
+
+
+def mark_plateaus(ends: Solution, layout: Layout, linked: Array, held: Array | None) -> None:
+    """Mark as flat the searches that ended on a plateau. ``held`` columns are in a constraint."""
+    faded = linked & (np.abs(layout.diagonal(ends.information)) < tol.NO_INFORMATION)
+    if np.count_nonzero(faded):
+        # Far along a plateau, rounding error can pass for a maximum, or hide the others' own.
+        if held is not None:
+            faded[:, held] = False
+        level = (faded & (np.abs(ends.score) < tol.THERE)).any(axis=1)
+        settled = ends.decrement < tol.UNSETTLED
+        ends.outcome[level & settled & (ends.outcome <= Outcome.STALLED)] = Outcome.FLAT
+    if np.count_nonzero(stalled := ends.outcome == Outcome.STALLED):
+        ends.outcome[stalled & (ends.decrement < tol.NOISY)] = Outcome.FLAT
