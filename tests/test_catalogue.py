@@ -110,7 +110,10 @@ INTERESTS = {
     "odds": ((), lambda d: d.mean() / (7 - d.mean())),
     "rho": ((), lambda d: (d.var() / (d.mean() * (1 - d.mean() / 7)) - 1) / 6),
     "skewness": ((), lambda d: d.stats("s")),
-    "resultant": ((), lambda d: d.expect(lambda y: np.cos(y - d.mean()))),
+    "resultant": (
+        (),
+        lambda d: integrate.quad(lambda y: np.cos(y - 0.5) * d.pdf(y), -np.pi, np.pi)[0],
+    ),
     "log_odds": ((), lambda d: np.log(d.pmf(1) / d.pmf(0) / 7)),
     "difference": ((), lambda d: d.mean[0] - d.mean[1]),
     "ratio": ((), lambda d: d.mean[0] / d.mean[1]),
@@ -184,7 +187,10 @@ def test_the_density_is_scipys(name):
 def test_the_interests_are_scipys(name):
     c = case(name)
     law = stats.norm(0.3 / 0.4) if name == "ar1" else c.law
-    for key in (written.partition("(")[0] for written in c.spec.get("interest", ())):
+    keys = {written.partition("(")[0] for written in c.spec.get("interest", ())}
+    keys |= c.module.INTERESTS.keys() & {"median"}
+    assert keys
+    for key in sorted(keys):
         arguments, wanted = INTERESTS[key]
         value, gradient, hessian = c.module.interest(key, c.theta, *arguments, data=c.given)
         assert value == pytest.approx(wanted(law), rel=1e-10), key
