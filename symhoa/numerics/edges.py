@@ -15,6 +15,9 @@ from symhoa.numerics.arrays import Array, Derivatives, gradient_length, upper_tr
 #: narrower one leaves second derivatives that cancel.
 SLIVER = 1e-7
 
+#: An index comes from a difference of logarithms, whose rounding error is a thousandth of this.
+LEAST_INDEX = 1e-10
+
 
 class Edge(NamedTuple):
     """An end of the support, with its derivatives, and the stretch of x that moves with it."""
@@ -69,12 +72,13 @@ def motion(jet: Array, x: Array, edge: Edge) -> Array:
 def power_tail(near: Array, far: Array, sign: int = 1) -> Array:
     """The jet of log(mass/d) under f ∝ d^(k - 1), from the jets of log f at distances d and 2d.
 
-    The mass is f(d) d/|k|. It lies between 0 and d if ``sign`` is 1, and beyond d if it is -1.
+    The mass is f(d) d/|k|. It lies between 0 and d if ``sign`` is 1, and beyond d if it is -1. It
+    is NaN unless |k| is clear of rounding error and has that sign.
     """
     index = sign * (far - near) / math.log(2)
     index[0] += sign
     log_index = index / index[0]
-    log_index[0] = np.log(index[0])
+    log_index[0] = np.log(np.where(index[0] > LEAST_INDEX, index[0], np.nan))
     if len(index) > 1:
         p = gradient_length(index)
         a, b = upper_triangle(p)

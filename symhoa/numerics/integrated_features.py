@@ -1,4 +1,4 @@
-"""Tails, quantiles and moments of a continuous response, from its density alone.
+"""Tails and quantiles of a continuous response, from its density alone.
 
 Derivatives in θ are taken under the integral, and a quantile's by implicit differentiation. The
 integrals run over the link x of the response, and each tail is integrated in logs from its own
@@ -14,8 +14,6 @@ from symhoa.numerics.arrays import Array, Derivatives, gradient_length, unpacked
 from symhoa.numerics.chain import mapped
 from symhoa.numerics.distribution import (
     Distribution,
-    about_centre,
-    defined_where,
     either_tail,
     missing_mass,
 )
@@ -28,10 +26,6 @@ from symhoa.numerics.quadrature import Density, log_total, mass_jet
 #: Newton's method for a quantile stops once the log of the tail is this close. One more step is
 #: then taken in the value, which squares its error.
 QUANTILE_MISMATCH = 1e-8
-
-#: A moment is taken to exist if at most this share of it lies beyond that many scales. The part
-#: beyond the last panel is then negligible. A tail must fall by a power 0.14 more than it needs.
-REMOTE_SHARE, REMOTE = 1e-4, 1e30
 
 
 class Located(NamedTuple):
@@ -83,7 +77,7 @@ def rule_about(
     for side, end in enumerate(where.ends):
         if end is not None and np.isfinite(end[0]).any():
             edges.append(edge := edge_near(end, frame.centre, point))
-            cuts[side] = edge.cuts[:, :1]
+            cuts[side] = np.where(np.isfinite(edge.sliver), edge.cuts[:, :1], cuts[side])
             cuts.append(edge.cuts[:, 1:])
     log_floor = np.zeros_like(point) if log_floor is None else log_floor
     earlier = None if edges else earlier  # its limits stop short of the edges by another sliver
@@ -106,8 +100,8 @@ def rule_about(
 
 def log_integral(
     density: Density, rule: Rule, chosen: Array, factor: Derivatives | None = None
-) -> Derivatives:
-    """log ∫ f h over the chosen nodes, with its derivatives in θ.
+) -> Array:
+    """The jet in θ of log ∫ f h over the chosen nodes.
 
     ``factor`` gives log h at the nodes, with its first two derivatives in x.
     """
@@ -127,7 +121,7 @@ def log_integral(
     jet[0] = np.where(counted, jet[0], -np.inf)
     result = mass_jet(jet, np.where(counted, rule.log_weight[:, used], 0.0), 2)
     result[1:, result[0] == -np.inf] = 0.0
-    return unpacked(result)
+    return result
 
 
 def tail_beyond(
@@ -141,7 +135,7 @@ def tail_beyond(
     upper = rule.nodes > x
     masses = log_total(np.where([~upper, upper], rule.log_mass, -np.inf))
     side = np.where(rule.missing > 0, -law.rest, np.where(masses[0] < masses[1], -1, 1))
-    value, first, second = log_integral(density, rule, upper == (side > 0))
+    value, first, second = unpacked(log_integral(density, rule, upper == (side > 0)))
     here, side, p = density(x, 1)[..., 0], side[:, 0], law.parameters
     inside = np.isfinite(here[0]) & np.isfinite(value)
     # G_x = ∓f/exp(G), so its derivatives in θ and x are G_x times those of log f - G.
@@ -213,45 +207,3 @@ def quantile_by_integral(law: Distribution, density: Density, p: Array) -> Deriv
     second[:, -1, -1] -= 1 / (mass * mass * by_x[:, 0])
     x = np.where(unsettled, np.nan, x[:, 0])
     return mapped((x, jacobian[:, -1], second), *unlink(x, *law.domain))
-
-
-def moment_by_integral(law: Distribution, density: Density, power: int) -> Derivatives:
-    """The mean (``power`` 1) or the variance (2), from moments about the median."""
-    where = locate(law, density)
-    frame = where.frame
-
-    def response(x: Array) -> Derivatives:
-        # The exponential of a link overflows past 709, where the share is remote in any case.
-        return unlink(np.minimum(x, 700) if np.isfinite(law.domain).any() else x, *law.domain)
-
-    centre = response(frame.centre)[0]
-    scale = response(frame.centre + frame.scale)[0] - centre
-    rule = rule_about(
-        where,
-        frame.centre,
-        None,
-        lambda x: power * np.log1p(np.abs(response(x)[0] - centre) / scale),
-    )
-    if law.rest < 0:  # about the lower end, the mass there adds nothing
-        centre = np.full_like(centre, law.domain[0])
-    y, slope, bend = response(rule.nodes)
-    gap = y - centre
-    factor = np.log(np.abs(gap)), slope / gap, bend / gap - (slope / gap) ** 2
-    below, above = (log_integral(density, rule, part, factor) for part in (gap < 0, gap > 0))
-    twice = 2 * factor[0], 2 * factor[1], 2 * factor[2]
-    square = log_integral(density, rule, gap != 0, twice) if power == 2 else None
-    weighted = rule.log_mass + power * factor[0]
-    remote = log_total(np.where(np.abs(gap) > REMOTE * scale, weighted, -np.inf))
-    complete = rule.missing >= 0 if law.rest < 0 else rule.missing == 0
-    exists = complete & (remote - log_total(weighted) < np.log(REMOTE_SHARE))
-    return defined_where(exists[:, 0], about_centre(below, above, square, centre[:, 0]))
-
-
-def mean_by_integral(law: Distribution, density: Density) -> Derivatives:
-    """E(Y), or NaN if a tail is too heavy or there is mass at infinity."""
-    return moment_by_integral(law, density, 1)
-
-
-def variance_by_integral(law: Distribution, density: Density) -> Derivatives:
-    """var(Y), or NaN if a tail is too heavy or there is mass at infinity."""
-    return moment_by_integral(law, density, 2)

@@ -28,7 +28,7 @@ from symhoa.errors import SpecError
 
 _MOMENT = (
     "A {} exists only if the density's total is 1, with no mass at infinity, and its tails are "
-    "not too heavy: they must fall clearly faster than 1/|y|^{}. A quantile or survival(t) needs "
+    "not too heavy: they must fall faster than 1/|y|^{}. A quantile or survival(t) needs "
     "neither."
 )
 _TAIL = "A probability needs a density whose total is at most 1, which `check` tests."

@@ -120,6 +120,8 @@ def test_values_are_scipys(name, theta, law):
         ("gpd", "quantile", {"s": 2, "x": -0.4, "t": 0.99}, "s*((1 - t)^(-x) - 1)/x"),
         ("gpd", "hazard", {"s": 2, "x": 0.3, "t": 5}, "1/(s + x*t)"),
         ("gpd", "mean", {"s": 2, "x": -0.7}, "s/(1 - x)"),
+        ("gpd", "mean", {"s": 2, "x": 0.9999}, "s/(1 - x)"),
+        ("student", "variance", {"n": 2.01, "m": 5, "s": 2}, "s^2*n/(n - 2) + 0*m"),
         ("gpd", "variance", {"s": 2, "x": 0.3}, "s^2/((1 - x)^2*(1 - 2*x))"),
         ("shifted", "cdf", {"m": 1, "s": 2, "k": 1.3, "t": 1.1}, "1 - exp(-((t - m)/s)^k)"),
         ("shifted", "quantile", {"m": 1, "s": 2, "k": 1, "t": 0.1}, "m + s*(-log(1 - t))^(1/k)"),
@@ -214,6 +216,15 @@ def test_a_feature_at_a_covariate_has_the_interval_of_its_closed_form():
     texts = "b10", "quantile(0.1)", "s*(-log(0.9))^(1/k)"
     *found, exact = (fit.interval(text, at={"x": 1.5}).pieces for text in texts)
     np.testing.assert_allclose(found, [exact, exact], rtol=1e-6)
+
+
+def test_a_mean_that_may_be_infinite_has_an_open_interval():
+    fit = symhoa.fit("gpd", stats.genpareto(0.4).rvs(60, random_state=1))
+    with pytest.warns(symhoa.SymhoaWarning):
+        found = fit.interval("mean")
+    with pytest.warns(symhoa.SymhoaWarning):
+        closed = fit.interval("sigma/(1 - xi)")
+    assert found.upper == np.inf and found.lower == pytest.approx(closed.pieces[-1][0], rel=1e-6)
 
 
 @pytest.mark.parametrize(
