@@ -198,8 +198,9 @@ def test_the_interests_are_scipys(name):
         ahead, behind = (
             c.module.interest(key, c.theta + s, *arguments, data=c.given) for s in (steps, -steps)
         )
-        assert_close(gradient, (ahead[0] - behind[0]) / 2e-5, 1e-7)
-        assert_close(hessian, (ahead[1] - behind[1]) / 2e-5, 1e-7)
+        # Judged together, as the differences' rounding follows the gradient where the Hessian is 0.
+        differences = np.c_[ahead[0] - behind[0], ahead[1] - behind[1]] / 2e-5
+        assert_close(np.c_[gradient, hessian], differences, 1e-7)
 
 
 @every_model
