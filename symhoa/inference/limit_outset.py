@@ -12,9 +12,9 @@ from symhoa.data.samples import Array
 from symhoa.inference.scalar import Scalar
 from symhoa.solve.profile import Points
 
-#: The landmark lies one of these shares of the way from the first guess to the far point: that at
-#: which ℓ is nearest to this much below its supremum, which is well within a 95% set.
-_SHARES, _FALL = np.r_[0, np.geomspace(1e-6, 0.5, 20)], 1.0
+#: The landmark lies one of these shares of the way from the first guess to the far point: the
+#: first at which ℓ is within so much of its supremum, as it is in a 95% set; or else the guess.
+_SHARES, _FALL = np.r_[0, np.geomspace(1e-12, 0.5, 40)], 2.0
 #: A walk towards the landmark begins there if it is more than so many units away.
 _RUN_AWAY = 3.0
 #: A walk away from it has a unit of at least this share of the distance between them.
@@ -22,24 +22,31 @@ _LEAST_SHARE = 1e-6
 
 
 class Outset(NamedTuple):
-    """``scale`` is a unit for each coordinate, in which ψ's gradient has the size ``slope``."""
+    """``scale`` is a unit for each coordinate, in which ψ's gradient has the size ``slope``.
+
+    ``middle`` is an ordinary value of ψ, from which to judge how far out a walk is.
+    """
 
     start: Points
     unit: Array
     scale: Array
     slope: Array
+    middle: Array
 
 
 def setting_out(scalar: Scalar, start: Points, side: Array) -> Outset:
     """The outset of a walk from each of these constrained maxima, towards one ``side``."""
-    cases, scale = start.cases, start.at.scale.copy()
+    cases, scale, middle = start.cases, start.at.scale.copy(), start.x[:, 0].copy()
     slope = np.linalg.norm(scale * start.at.jacobian[:, 0], axis=1)
     unit = np.exp((start.at.logdet - scalar.estimate.layout.logdet(start.at.information)) / 2)
     unit = np.where(unit > 0, unit, slope)
     at_estimate = (start.at.u == scalar.profile.origin.at.u[cases]).all(axis=1)
     if not len(i := np.flatnonzero(at_estimate & ~scalar.regular[cases])):
-        return Outset(start, unit, scale, slope)
+        return Outset(start, unit, scale, slope, middle)
     landmark = _landmark(scalar, cases[i])
+    # The way to a curved ridge can pass far from it, and then the landmark may be far out too.
+    guess = scalar.profile.visit(cases[i], scalar.estimate.maximum.guess[scalar.sets[cases[i]]])
+    middle[i] = np.where(np.abs(guess.x) < np.abs(landmark.x), guess.x, landmark.x)[:, 0]
     scale[i] = landmark.at.scale
     slope[i] = np.linalg.norm(scale[i] * landmark.at.jacobian[:, 0], axis=1)
     unit[i] = np.where(np.isfinite(slope[i]) & (slope[i] > 0), slope[i], unit[i])
@@ -51,14 +58,13 @@ def setting_out(scalar: Scalar, start: Points, side: Array) -> Outset:
     if (far := np.isfinite(ahead) & (ahead > _RUN_AWAY * unit[i])).any():
         nearer = scalar.profile.solve(cases[i[far]], landmark.x[far])
         start[i[far][nearer.at.attained]] = nearer[nearer.at.attained]
-    return Outset(start, unit, scale, slope)
+    return Outset(start, unit, scale, slope, middle)
 
 
 def _landmark(scalar: Scalar, cases: Array) -> Points:
     estimate, sets = scalar.estimate, scalar.sets[cases]
-    first, far = estimate.maximum.start[sets, None], estimate.best.u[sets, None]
+    first, far = estimate.maximum.guess[sets, None], estimate.best.u[sets, None]
     way = first + _SHARES[:, None] * (far - first)
     values = estimate.likelihood.value(way.reshape(-1, way.shape[-1]), sets.repeat(len(_SHARES)))
     falls = estimate.best.value[sets, None] - values.reshape(len(sets), -1)
-    nearest = np.abs(falls - _FALL).argmin(axis=1)
-    return scalar.profile.visit(cases, way[np.arange(len(sets)), nearest])
+    return scalar.profile.visit(cases, way[np.arange(len(sets)), (falls < _FALL).argmax(axis=1)])

@@ -91,7 +91,7 @@ class _Walk:
         self, scalar: Scalar, outset: Outset, side: Array, z: float, from_rival: bool
     ) -> None:
         self.scalar, self.z, self.side, self.from_rival = scalar, z, side, from_rival
-        start, unit, self.scale, self.first_slope = outset
+        start, unit, self.scale, self.first_slope, self.middle = outset
         self.points, n = start, len(start)
         self.home, self.stride = start.x[:, 0].copy(), side * unit
         self.x, self.end, self.pivots = self.home.copy(), np.full(n, End.FAILED), Pivots.missing(n)
@@ -216,7 +216,10 @@ class _Walk:
 
     def conclude(self, i: Array, found: Array) -> Array:
         """Record how each walk would end here, and say which are over."""
-        t, outcome, way = self.t[i], self.outcome[i], np.abs(self.t[i]) + _SHORTEST_WAY
+        t, outcome = self.t[i], self.outcome[i]
+        # A walk that began far out and came inwards has a large t, but is not far out itself.
+        out = np.fmin(t, (self.points.x[i, 0] - self.middle[i]) / self.stride[i])
+        way = np.minimum(np.abs(t), np.abs(out)) + _SHORTEST_WAY
         inner = np.where(np.isinf(self.inner[i]) & (self.excess[i] < 0), t, self.inner[i])
         outside, blocked = self.outer[i] == self.barrier[i], outcome == Outcome.INFEASIBLE
         finest = way * np.where(outside | blocked, _AT_A_LIMIT, _AT_A_FAILURE)
@@ -234,7 +237,9 @@ class _Walk:
             End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
             # r* jumps when it changes branch, and then it is not to be trusted on either side.
             End.JUMP: pinned & self.by_r,
-            End.OPEN: self.is_open(i, stopped | np.isfinite(self.barrier[i]) & (t > _LEVEL[0])),
+            End.OPEN: self.is_open(
+                i, out, stopped | np.isfinite(self.barrier[i]) & (out > _LEVEL[0])
+            ),
             End.EDGE: blocked & stationary & np.isinf(self.outer[i]),
             End.BOUNDARY: ~outside
             & (outcome != Outcome.CONVERGED)
@@ -244,9 +249,9 @@ class _Walk:
         self.end[i[over]] = np.select(list(causes.values()), list(causes), End.FAILED)[over]
         return over
 
-    def is_open(self, i: Array, stopped: Array) -> Array:
+    def is_open(self, i: Array, t: Array, stopped: Array) -> Array:
         """Whether the set runs to the end of the range: the one test for a level profile."""
-        t, endless, rounding = self.t[i], self.t[i] > _ENDLESS, np.zeros(len(i), dtype=bool)
+        endless, rounding = t > _ENDLESS, np.zeros(len(i), dtype=bool)
         if self.scalar.linked:
             folds, ends = t * np.abs(self.stride[i]), self.scalar.ends
             end = np.where(self.side[i] < 0, *ends)

@@ -45,7 +45,8 @@ def other_starts(
     every = np.arange(len(sets))
     groups = [(every, summits.u)]
     if maximum is not None:
-        groups.append((every, maximum.start[sets]))
+        moved = (maximum.start[sets] != maximum.guess[sets]).any(axis=1)
+        groups += [(every, maximum.guess[sets]), (every[moved], maximum.start[sets[moved]])]
         for j, one in enumerate(sets.tolist()):
             seen = [maximum.starts[one]] if one in maximum.starts else []
             seen += [maximum.modes[one].u] if one in maximum.modes else []

@@ -220,9 +220,9 @@ class Profile:
         """Points like these irregular ones, but away from the edges of the domain.
 
         A parameter that has gone to an edge is brought back. If none has, coefficients are running
-        away together, and the point is the one from which the maximum was first sought.
+        away together, and the point is the first guess at the maximum.
         """
-        home, u = self.estimate.maximum.start[self.sets[near.cases]], near.at.u
+        home, u = self.estimate.maximum.guess[self.sets[near.cases]], near.at.u
         stuck = self.likelihood.coordinates.bare_linked & (np.abs(u - home) > _ON_THE_EDGE)
         back = np.where(stuck, np.clip(u, home - _WELL_INSIDE, home + _WELL_INSIDE), u)
         points = self.visit(near.cases, np.where(stuck.any(axis=1, keepdims=True), back, home))

@@ -107,6 +107,29 @@ def test_limits_from_a_maximum_at_infinity_in_any_units(unit):
     ]
 
 
+def test_a_limit_is_exact_however_far_away_the_estimate_has_run():
+    y = np.abs(np.random.default_rng(0).normal(size=(5, 15)))[4]
+    y += np.random.default_rng(1).normal(0, 0.3, (5, 15))[4]
+    fit = symhoa.fit("skew_normal", y)
+    result = fit.interval("alpha", method="r")
+    best = optimize.minimize(
+        lambda p: -stats.skewnorm.logpdf(y, result.lower, p[0], np.exp(p[1])).sum(), [0, 0]
+    )
+    # The supremum is approached as 1/alpha, and is found only to about six decimals.
+    assert result.upper == np.inf and fit.loglik + best.fun == approx(HALF, abs=1e-5)
+
+
+def test_a_variance_leaves_its_boundary_on_the_way_to_a_limit():
+    y, se = np.array([1.1, 1.02, 1.2, 1.05]), np.array([0.25, 0.15, 0.3, 0.2])
+    fit = symhoa.fit("meta", {"y": y, "se": se})
+    assert fit.estimates["tau"] == 0
+    for limit in fit.interval("mu", 0.99, method="r").pieces[0]:
+        spreads = np.hypot(se, np.linspace(0, 0.5, 2001)[:, None])
+        profile = stats.norm.logpdf(y, limit, spreads).sum(axis=1)
+        assert profile.argmax() > 0
+        assert fit.loglik - profile.max() == approx(stats.chi2.ppf(0.99, 1) / 2)
+
+
 def test_two_arms_without_events_say_nothing_of_their_ratio():
     fit = symhoa.fit("binomial", {"y": [0, 0], "m": 10, "x": [0, 1]}, formulas="y ~ x")
     assert fit.interval("p[x]", method="r").pieces == [(-np.inf, np.inf)]
