@@ -10,7 +10,7 @@ from symhoa.linalg.arrow_matrix import Layout
 from symhoa.solve import tolerances as tol
 from symhoa.solve.newton import Abandon, maximise
 from symhoa.solve.ridge import follow_ridge
-from symhoa.solve.rounding import DOUBT, SWAMPED, rounding_noise
+from symhoa.solve.rounding import DOUBT, SWAMPED, conditioning, rounding_noise
 from symhoa.solve.solution import Outcome, Solution
 
 #: A climb that takes more passes than this is on a ridge, or is lost. A rival start goes on only if
@@ -171,7 +171,11 @@ def _decide(
 
     errors = np.abs(likelihood.coordinates.layout.diagonal(runs.information)) ** -0.5
     apart = (np.abs(runs.u - runs.u[winner]) > tol.SAME_PLACE * errors).any(axis=-1)
-    rivals = np.flatnonzero(apart & runs.converged & (height > runs.value[winner] - OUT_OF_REACH))
+    # Far along the winner's own ridge, rounding error can pass for a maximum.
+    same_ridge = ~runs.converged[winner] & (runs.value > runs.value[winner] - tol.NOISY)
+    high = (height > runs.value[winner] - OUT_OF_REACH) & ~same_ridge
+    rivals = np.flatnonzero(apart & runs.converged & high)
+    rivals = rivals[conditioning(likelihood, runs[rivals]) >= tol.SINGULAR]
     pairs = runs.u[rivals], runs.u[winner[rivals]]
     rivals = rivals[~mirrored(likelihood, *pairs, owner[rivals], noise[rivals])]
     for one in np.unique(owner[rivals]).tolist():

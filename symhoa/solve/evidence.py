@@ -83,14 +83,18 @@ def runaway(
     faded = information * np.where(linked, 1, end.u**2) < _FADED
     weight = np.where(exact, _LONG_STEP, np.fmax(np.abs(travel), units))
     # A curve's first guess may be anywhere, so there the way come is no guide.
-    if is_curve(likelihood) and not (
-        likelihood.has_moving_support or likelihood.coordinates.layout.grouped
-    ):
-        direction = np.where(
-            faded, weight * _level_axes(likelihood, end, travel, faded, sets), direction
-        )
-        if len(j := np.flatnonzero(~direction.any(axis=1))):
-            direction[j] = _level_ridge(likelihood, end[j], travel[j], sets[j])
+    grouped = likelihood.coordinates.layout.grouped
+    if is_curve(likelihood) and not (likelihood.has_moving_support or grouped):
+        heading = _level_axes(likelihood, end, travel, faded, sets)
+        probed = heading.any(axis=1, keepdims=True)
+        direction = np.where(faded & probed, weight * heading, direction)
+        if len(j := np.flatnonzero(~(exact | probed))):
+            ridge = np.nan_to_num(_level_ridge(likelihood, end[j], travel[j], sets[j]))
+            # Coefficients on the whole line can grow in proportion, as in separation.
+            ray = end.u[j] * (faded[j] & ~linked)
+            points = end.u[j, None] + (_FACTORS[:, None] - 1) * ray[:, None]
+            ridge += ray * (_level_side(likelihood, points, end.value[j], sets[j]) == 1)[:, None]
+            direction[j] = np.where(ridge.any(axis=1, keepdims=True), ridge, direction[j])
     else:
         stopped = faded & left & (direction == 0)
         direction = np.where(stopped, weight * np.sign(travel), direction)

@@ -10,8 +10,7 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
-from symhoa.solve.contest import FAR, OUT_OF_REACH, try_starts
-from symhoa.solve.contest import Maximum as Maximum
+from symhoa.solve.contest import FAR, OUT_OF_REACH, Maximum, try_starts
 from symhoa.solve.contest import climb as climb
 from symhoa.solve.menus import Menus
 from symhoa.solve.mirrors import move_to_nearest_mirror
