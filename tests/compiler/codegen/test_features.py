@@ -154,9 +154,7 @@ def test_far_tails_are_relatively_accurate():
         exact = float(mp.betainc(2.5, 0.5, 0, 5 / (5 + mp.mpf(10) ** 40), regularized=True) / 2)
     assert value_of("student", "survival", (5, 0, 1), 1e20) == pytest.approx(exact, 1e-10, abs=0)
     assert value_of("student", "quantile", (5, 0, 1), exact) == pytest.approx(-1e20, rel=1e-10)
-    assert value_of("cauchy", "cdf", (0, 1), -1e12) == pytest.approx(
-        1e-12 / np.pi, 1e-10, abs=0
-    )
+    assert value_of("cauchy", "cdf", (0, 1), -1e12) == pytest.approx(1e-12 / np.pi, 1e-10, abs=0)
     assert value_of("mixture", "cdf", (1,), -30) == pytest.approx(
         special.ndtr(-30) / 2, 1e-10, abs=0
     )
