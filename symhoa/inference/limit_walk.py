@@ -48,6 +48,9 @@ _SHORTEST_WAY = 0.1
 _NOISE = 1e-3
 #: Where ψ can go no further, its gradient has fallen below this share of what it was.
 _STATIONARY = 0.01
+#: A gradient that has grown this much belongs to a ψ that becomes infinite at a finite θ, as a
+#: median does at a cure fraction of ½. A square root's cannot grow so much before rounding.
+_DIVERGING = 1e9
 
 #: The profile's gain is measured over stretches that are at least this share of the whole way.
 _LONG_STRETCH = 0.25
@@ -231,16 +234,19 @@ class _Walk:
         stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _AT_A_LIMIT / 10)
         pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
         slope = np.linalg.norm(self.scale[i] * self.points.at.jacobian[i, 0], axis=1)
-        stationary = slope < _STATIONARY * self.first_slope[i]
+        growth = slope / self.first_slope[i]
         moving_support = self.scalar.estimate.likelihood.has_moving_support
         causes = {
             End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
             # r* jumps when it changes branch, and then it is not to be trusted on either side.
             End.JUMP: pinned & self.by_r,
             End.OPEN: self.is_open(
-                i, out, stopped | np.isfinite(self.barrier[i]) & (out > _LEVEL[0])
+                i,
+                out,
+                stopped | np.isfinite(self.barrier[i]) & (out > _LEVEL[0]),
+                growth > _DIVERGING,
             ),
-            End.EDGE: blocked & stationary & np.isinf(self.outer[i]),
+            End.EDGE: blocked & (growth < _STATIONARY) & np.isinf(self.outer[i]),
             End.BOUNDARY: ~outside
             & (outcome != Outcome.CONVERGED)
             & (outcome <= (Outcome.STALLED if moving_support else Outcome.FLAT)),
@@ -249,16 +255,16 @@ class _Walk:
         self.end[i[over]] = np.select(list(causes.values()), list(causes), End.FAILED)[over]
         return over
 
-    def is_open(self, i: Array, t: Array, stopped: Array) -> Array:
+    def is_open(self, i: Array, t: Array, stopped: Array, diverging: Array) -> Array:
         """Whether the set runs to the end of the range: the one test for a level profile."""
-        endless, rounding = t > _ENDLESS, np.zeros(len(i), dtype=bool)
+        endless, rounding = t > _ENDLESS, diverging
         if self.scalar.linked:
             folds, ends = t * np.abs(self.stride[i]), self.scalar.ends
             end = np.where(self.side[i] < 0, *ends)
             gap = np.abs(unlink(self.points.x[i, 0], *ends)[0] - end)
             endless = (folds > _ENDLESS_LINKED) | (gap < _ROUNDS_TO_END * np.abs(end))
             endless &= (self.excess[i] < 0) & self.measured[i]
-            rounding = folds > _NEAR_ROUNDING
+            rounding = diverging | (folds > _NEAR_ROUNDING)
         distance, share = np.where((rounding | stopped)[:, None], _LEVEL_WHEN_STOPPED, _LEVEL).T
         # A profile that is still near its maximum may only be beginning to fall.
         size = np.abs(self.pivots.r[i])

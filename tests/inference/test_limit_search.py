@@ -130,6 +130,20 @@ def test_a_variance_leaves_its_boundary_on_the_way_to_a_limit():
         assert fit.loglik - profile.max() == approx(stats.chi2.ppf(0.99, 1) / 2)
 
 
+def test_a_median_that_may_never_be_reached_has_an_open_end():
+    cure = symhoa.Model(
+        "cure",
+        response={"y": "positive"},
+        parameters={"p": "unit", "s": "positive"},
+        density="p * exp(-y/s) / s",
+        cdf="p * (1 - exp(-y/s))",
+    )
+    rows = {"y": [1, 2, 2, 4, 5, 7, 40, 40, 40], "running": [False] * 6 + [True] * 3}
+    fit = symhoa.fit(cure, rows, censored="running")
+    assert fit.interval("p", method="r").lower < 0.5
+    assert fit.interval("-s*log(1 - 0.5/p)", method="r").upper == np.inf
+
+
 def test_two_arms_without_events_say_nothing_of_their_ratio():
     fit = symhoa.fit("binomial", {"y": [0, 0], "m": 10, "x": [0, 1]}, formulas="y ~ x")
     assert fit.interval("p[x]", method="r").pieces == [(-np.inf, np.inf)]
