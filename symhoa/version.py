@@ -1,6 +1,6 @@
 """Version numbers."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 #: The layout of a generated module. Every format up to this one can be loaded.
 MODULE_FORMAT = 2

@@ -129,7 +129,7 @@ def test_catalogue_page_matches_the_specs():
     for name, *cells in rows:
         spec = importlib.import_module(f"symhoa.generated.{name}").SPEC
         shown = [re.findall("`(.*?)`", cell) for cell in cells]
-        assert shown == [list(spec["parameters"]), list(spec["interest"])], name
+        assert shown == [list(spec["parameters"]), list(spec.get("interest", ()))], name
 
 
 def test_api_page_matches_the_signatures():

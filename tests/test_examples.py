@@ -6,7 +6,14 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+#: These pin what the scripts print. The methods behind them are tested against independent values
+#: elsewhere.
 ANSWERS = {
+    "cluster_trial": ["0.04174", "(0.070401, 0.85228)"],
+    "cure_fraction": ["(0.20440, 0.65318)"],
+    "four_parameter_logistic": ["(2.6527, 3.4736)"],
+    "meta_analysis": ["(0.32451, 0.71844)", "0.01156"],
+    "ordinal": ["(0.042275, 0.99920)"],
     "bearing_life": ["(15.176, 39.906)"],
     "box_cox": ["0.5063", "(-1.1671, -0.33246)"],
     "coefficient_of_variation": ["(0.026507, 0.12509)"],

@@ -19,7 +19,7 @@ DATA = {"y": np.array([2.3, 2.9, 3.4, 5.0, 8.1, 2.2]), "x": np.array([1, 2, 1, 0
 EXPOSURE = DATA["x"] * np.log(DATA["y"] / 2)
 
 
-@pytest.fixture(params=["spec_1.toml", "module_1.py.txt"])
+@pytest.fixture(params=["spec_1.toml", "module_1.py.txt", "module_2.py.txt"])
 def saved(request, tmp_path):
     return shutil.copy(FORMATS / request.param, tmp_path / request.param.removesuffix(".txt"))
 
@@ -49,6 +49,14 @@ def test_a_saved_model_takes_censoring_and_formulas(saved):
 def test_a_saved_model_for_counts():
     fit = symhoa.fit(FORMATS / "counts_1.toml", {"y": [1, 4, 2, 5]})
     assert fit.loglik == pytest.approx(stats.poisson.logpmf([1, 4, 2, 5], 3).sum())
+
+
+def test_a_saved_model_with_a_distribution_and_a_correlation():
+    x, y = np.arange(8.0), np.array([4.1, 4.6, 5.3, 5.1, 4.4, 3.6, 3.9, 4.2])
+    fit = symhoa.fit(FORMATS / "spec_2.toml", {"x": x, "y": y})
+    a, sigma, rho = (fit.estimates[name] for name in ("a", "sigma", "rho"))
+    law = stats.multivariate_normal(np.full(8, 2 * a), sigma**2 * rho ** np.abs(x - x[:, None]))
+    assert fit.status == "converged" and fit.loglik == pytest.approx(law.logpdf(y), rel=1e-10)
 
 
 def test_the_samples_cover_each_format_and_key():

@@ -18,13 +18,13 @@ from symhoa.stored import PICKLE_FORMAT, restore
 from symhoa.unversioned import is_gone
 
 FORMATS = Path(__file__).parent / "formats"
-SAMPLES = [
-    (version, name, content)
+SAMPLES = {
+    (version, name): content
     for version in range(PICKLE_FORMAT + 1)
     for name, content in pickle.loads(
         lzma.decompress((FORMATS / f"pickles_{version}.xz").read_bytes())
     ).items()
-]
+}
 #: Unversioned pickles hold other libraries' objects, which older releases of those cannot read.
 NEEDS = {"frame": (pd, "3.0"), "derivation": (sympy, "1.14")}
 
@@ -38,6 +38,8 @@ def agree(old, new):
         return all(agree(old[key], new[key]) for key in old.keys() - {"warnings", "notes"})
     if isinstance(old, list):
         return len(old) == len(new) and all(map(agree, old, new))
+    if not isinstance(old, float):
+        return new == old
     # A limit is solved for to about 1e-8, by a search that may change between releases.
     return new == pytest.approx(old, rel=1e-6, abs=0, nan_ok=True)
 
@@ -51,13 +53,13 @@ def globals_in(content):
     return {word for word in words if isinstance(word, str) and word.startswith("symhoa.")}
 
 
-@pytest.mark.parametrize(("version", "name", "content"), SAMPLES, ids=lambda v: str(v)[:12])
-def test_a_frozen_pickle_opens_and_pickles_again(version, name, content):
+@pytest.mark.parametrize(("version", "name"), SAMPLES)
+def test_a_frozen_pickle_opens_and_pickles_again(version, name):
     library, needed = NEEDS.get(name, (None, ""))
     if version == 0 and library and library.__version__ < needed:
         pytest.skip(f"written with {library.__name__} {needed}")
     expected = json.loads((FORMATS / f"pickles_{version}.json").read_text())[name]
-    opened = pickle.loads(content)
+    opened = pickle.loads(SAMPLES[version, name])
     assert type(opened) is getattr(symhoa, type(opened).__name__) and repr(opened)
     assert agree(expected, plain(name, opened))
 
@@ -67,7 +69,7 @@ def test_a_frozen_pickle_opens_and_pickles_again(version, name, content):
 
 
 def test_an_old_fit_answers_new_questions():
-    (content,) = (content for version, name, content in SAMPLES if (version, name) == (0, "fit"))
+    content = SAMPLES[0, "fit"]
     old, new = (
         fit.interval("hazard(90)") for fit in (pickle.loads(content), symhoa.fit("weibull", LIFE))
     )

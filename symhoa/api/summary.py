@@ -66,6 +66,7 @@ def summarise(problem: Problem, **numbers: Any) -> Summary:
         fixed=dict(regression.coordinates.fixed),
         groups=dict(regression.dependence.groups) if regression.dependence else {},
         rows=_row_counts(problem),
+        notes=_correlation(problem),
         dropped=problem.selection.dropped,
         aic=aic(problem, numbers["loglik"]),
     )
@@ -74,3 +75,9 @@ def summarise(problem: Problem, **numbers: Any) -> Summary:
 def _row_counts(problem: Problem) -> dict[str, Any]:
     kinds = ("exact", "right-censored", "left-censored", "interval-censored")
     return dict(zip(kinds, problem.selection.counts))
+
+
+def _correlation(problem: Problem) -> tuple[str, ...]:
+    correlation, cluster = problem.model.spec.correlation, problem.request.cluster
+    rows = "Two rows" if cluster is None else f"Two rows with the same {cluster}"
+    return (f"{rows} have the correlation {correlation}.",) if correlation else ()

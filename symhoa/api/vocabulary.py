@@ -129,6 +129,8 @@ class Vocabulary:
         """Compile the texts, with each call of ``at()`` in them as one more quantity."""
         inner: dict[str, Function] = {}
         joined, settings = split_settings("\0".join(texts))
+        if self.regression.dependence is not None:
+            joined = self.regression.dependence.written_out(joined)
         for name, (text, at) in settings.items():
             there = Vocabulary(self.problem, self.at | at, self.regression, self.strict)
             Vocabulary(self.problem, at, self.regression)._check_free([text])

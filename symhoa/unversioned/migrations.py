@@ -99,8 +99,9 @@ class _Columns:
             roles["weights"] = self.named("weights", self.spread(sample.weights))
         if sample.censoring is not None:
             (response,), (low, high) = model.responses, sample.censoring
-            unbounded = sample.censored & np.isinf(low) & np.isfinite(high)
-            variables[response] = self.spread(np.where(unbounded, np.nan, sample.row[response]))
+            # Where there is no lower bound, the sample's response holds the upper one.
+            bounded = sample.censored & np.isfinite(high)
+            variables[response] = self.spread(np.where(bounded, low, sample.row[response]))
             roles["censored"] = self.named("censored", self.spread(sample.censored))
             roles["upper"] = self.named("upper", self.spread(high))
         if sample.truncation is not None:

@@ -39,7 +39,7 @@ def objects():
     frame["open"] = [1, 0, 1, 0, 0, 0, 0, 1]
     frame.loc[0, "t"] = np.nan
     many = np.array([LIFE, LIFE[::-1], [np.nan, *LIFE[1:]]]) * [[1], [2], [3]]
-    return {
+    return later_objects() | {
         "model": model,
         "derivation": model.derive(),
         "table": symhoa.read_table(io.StringIO(FILE)),
@@ -71,6 +71,29 @@ def objects():
         "calibration": fit.calibrate("k", replicates=20, seed=1, methods=["r"]),
         "check": model.check(),
         "covariance": symhoa.covariance_test(covariance=[[2, 1], [1, 3]], n=9, zeros=[(0, 1)]),
+    }
+
+
+def later_objects():
+    """Those that the unversioned sample could not have."""
+    if not hasattr(symhoa, "compare"):
+        return {}
+    rows = {"t": LIFE, "x": np.arange(8.0), "g": list("aabbccdd")}
+    fit = symhoa.fit("lognormal", rows, formulas="t ~ g", event=np.arange(8) != 6)
+    mixed = symhoa.fit("lognormal", rows, formulas="t ~ 1 + (1 | g)")
+    growth = {"formulas": "t = a*exp(b*x)", "parameters": {"a": "positive", "b": "real"}}
+    return {
+        "flagged": fit,
+        "mixed": mixed,
+        "equation": symhoa.fit("normal", rows, **growth, fixed={"sigma": 8}),
+        "coefficients": fit.table(),
+        "contrasts": fit.contrasts("g"),
+        "terms": fit.drop1(),
+        "curve": fit.curve("survival(u)", at={"u": [50, 100], "g": "b"}),
+        "prediction": fit.predict({"g": "a"}, replicates=200),
+        "bootstrap": fit.test("sigma", 0.5, method="bootstrap", replicates=99),
+        "comparison": symhoa.compare(["weibull", "gamma"], LIFE),
+        "effects": mixed.random_effects(),
     }
 
 

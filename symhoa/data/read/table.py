@@ -155,7 +155,7 @@ class Table:
                 # A Series that cannot be paired with the others could never be used with them.
                 with suppress(DataError):
                     column = self._columns[position]
-                    columns.append((name, column if grid else _plain(self._unwrap(name, column))))
+                    columns.append((name, _plain(column if grid else self._unwrap(name, column))))
         return {
             "columns": columns,
             "anonymous": self.anonymous,
@@ -266,7 +266,9 @@ def read_table(
     return Table(grid.names, grid.columns, grid.style, grid)
 
 
-def _plain(column: np.ndarray | Coded) -> Any:
+def _plain(column: list[str] | np.ndarray | Coded) -> Any:
+    if isinstance(column, list):
+        return column
     if isinstance(column, Coded):
         return {"codes": np.asarray(column.codes), "levels": list(map(_plain_cell, column.levels))}
     return np.frompyfunc(_plain_cell, 1, 1)(column) if column.dtype == object else column
