@@ -168,13 +168,13 @@ def test_strata_without_information_leave_rstar_for_the_rest(strata):
 
 
 @pytest.mark.parametrize("unit", [1, 1e4])
-def test_separation_in_a_curve_is_recognised(unit):
+def test_coefficients_of_a_curve_can_run_away_together(unit):
     model = symhoa.Model(
         "quantal",
         response={"y": "count"},
         covariates={"x": "real"},
         parameters={"a": "real", "b": "real"},
-        density="expit(a + b*x)^y * expit(-a - b*x)^(1 - y)",
+        density="binomial(1, y) * expit(a + b*x)^y * expit(-a - b*x)^(1 - y)",
     )
     fit = symhoa.fit(model, {"x": unit * X[1:13], "y": X[1:13] > 5})
-    assert fit.estimates == {"a": -np.inf, "b": np.inf} and "separation" in fit.warnings[0]
+    assert fit.estimates == {"a": -np.inf, "b": np.inf} and fit.status == "infinite"
