@@ -11,7 +11,7 @@ import pytest
 
 import symhoa
 from symhoa import limits
-from symhoa.api import curves
+from symhoa.api.questions import curves
 from symhoa.data.design.formula import parse_formula
 from symhoa.files import user_path, write_atomically
 

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self
 
-from symhoa.api.problem import Problem
-from symhoa.api.request import Request
+from symhoa.api.fitting.problem import Problem
+from symhoa.api.fitting.request import Request
 from symhoa.data.read.table import Table
 from symhoa.likelihood.kernel import Compiled, compiled_from, module_from, source_of
 from symhoa.report.results import Summary

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.api.announce import announced
-from symhoa.api.checking import is_normalised
-from symhoa.api.fitted import Fitted, bounded
+from symhoa.api.checks.checking import is_normalised
+from symhoa.api.fitting.fitted import Fitted, bounded
+from symhoa.api.fitting.problem import Problem, make_problem
+from symhoa.api.fitting.request import Request, explaining_arguments
 from symhoa.api.loading import load_model
 from symhoa.api.options import as_list
-from symhoa.api.problem import Problem, make_problem
-from symhoa.api.request import Request, explaining_arguments
-from symhoa.api.summary import warnings_of_fit
+from symhoa.api.showing.summary import warnings_of_fit
 from symhoa.data.read.table import Table, read_table
 from symhoa.errors import FitError, SpecError, SymhoaError, listing
 from symhoa.inference.statuses import FAILED

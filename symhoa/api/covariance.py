@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from symhoa.api.announce import announced
-from symhoa.api.joint import joint_fields
 from symhoa.api.options import as_list, whole_number
+from symhoa.api.questions.joint import joint_fields
 from symhoa.data.read.table import read_table
 from symhoa.data.samples import Array
 from symhoa.errors import DataError, FitError, SpecError, listing, quote, suggest
@@ -44,7 +44,7 @@ class CovarianceTest(JointTest):
         progress: bool | None = None,
     ) -> Calibration:
         """Simulate from the fitted covariance; the arguments are those of `Fit.calibrate`."""
-        from symhoa.api.calibration import Study
+        from symhoa.api.questions.calibration import Study
         from symhoa.inference.simulation.jobs import CovarianceJob
         from symhoa.inference.simulation.study import Tally
 

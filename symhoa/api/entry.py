@@ -9,9 +9,9 @@ import numpy as np
 from symhoa.api.announce import warn
 from symhoa.api.fit import Fit
 from symhoa.api.fits import Fits
+from symhoa.api.fitting.request import Request, explaining_arguments
 from symhoa.api.loading import load_model
 from symhoa.api.options import whole_number
-from symhoa.api.request import Request, explaining_arguments
 from symhoa.data.read.table import read_table
 
 

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symhoa.api import coefficients, curves, intervals, joint, profiles, scalar_tests, summary
 from symhoa.api.announce import announced
-from symhoa.api.backdrop import row_kinds
 from symhoa.api.base_fit import BaseFit
-from symhoa.api.fitted import Fitted, bounded, regular
-from symhoa.api.mistakes import likely_mistakes
+from symhoa.api.fitting.fitted import Fitted, bounded, regular
+from symhoa.api.fitting.mistakes import likely_mistakes
+from symhoa.api.fitting.problem import make_problem
+from symhoa.api.fitting.request import Request
 from symhoa.api.options import as_list, check_alternative, check_level
-from symhoa.api.problem import make_problem
-from symhoa.api.questions import ask, check_method
-from symhoa.api.request import Request
+from symhoa.api.questions import coefficients, curves, intervals, joint, profiles, scalar_tests
+from symhoa.api.questions.asking import ask, check_method
+from symhoa.api.showing import summary
+from symhoa.api.showing.backdrop import row_kinds
 from symhoa.api.simulation import Simulation
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
@@ -435,7 +436,7 @@ class Fit(BaseFit):
         >>> round(fit.solve("survival(t) = 0.9", "t").lower, 2)
         15.18
         """
-        from symhoa.api.solving import solve
+        from symhoa.api.questions.solving import solve
 
         checked = check_level(level), check_method(method), check_alternative(alternative)
         return solve(self._fitted, equation, variable, at, *checked, Simulation(**simulation))
@@ -468,7 +469,7 @@ class Fit(BaseFit):
         >>> round(found.lower), round(found.upper, -1)
         (12, 160.0)
         """
-        from symhoa.api.prediction import predict
+        from symhoa.api.questions.prediction import predict
 
         level, alternative = check_level(level), check_alternative(alternative)
         return predict(self._fitted, at, level, alternative, Simulation(**simulation))
@@ -551,7 +552,7 @@ class Fit(BaseFit):
         >>> fit.drop1().p_directional.round(4)
         array([0.0159])
         """
-        from symhoa.api.terms import drop1
+        from symhoa.api.questions.terms import drop1
 
         return drop1(self._fitted, method, Simulation(**simulation))
 
@@ -667,7 +668,7 @@ class Fit(BaseFit):
         >>> list(found.rates)
         ['wald', 'r', 'rstar', 'bartlett']
         """
-        from symhoa.api.calibration import calibrate
+        from symhoa.api.questions.calibration import calibrate
 
         simulation = Simulation(replicates, seed, workers, executor, progress)
         hypothesis = interest, value, null, constraints, at
@@ -689,7 +690,7 @@ class Fit(BaseFit):
         >>> symhoa.fit("exponential", [1, 2, 6]).derive().directions
         Matrix([[y[i]/muhat]])
         """
-        from symhoa.api.derivation import derivation_of
+        from symhoa.api.showing.derivation import derivation_of
 
         return derivation_of(self._problem)
 
@@ -733,7 +734,7 @@ class Fit(BaseFit):
         --------
         >>> ax = symhoa.fit("weibull", "examples/data/bearings.csv").plot(kind="probability")
         """
-        from symhoa.api.pictures import plot
+        from symhoa.api.showing.pictures import plot
 
         options = {"level": level, "method": method, **simulation}
         return plot(self, self._problem, ax, kind, interest, along, at, prior, **options)
@@ -776,7 +777,7 @@ class Fit(BaseFit):
         >>> fit.report("bearings.html", "b10", plots=["survival"]).name
         'bearings.html'
         """
-        from symhoa.api.page import report
+        from symhoa.api.showing.page import report
 
         options = {"level": level, "method": method, **simulation}
         return report(self, self._problem, path, questions, at, plots, about, **options)

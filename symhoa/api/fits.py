@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from symhoa.api import intervals, joint, scalar_tests, summary
 from symhoa.api.base_fit import BaseFit
-from symhoa.api.batch import Batch
+from symhoa.api.fitting.batch import Batch
+from symhoa.api.fitting.problem import make_problem
+from symhoa.api.fitting.request import Request
 from symhoa.api.options import check_alternative, check_level
-from symhoa.api.problem import make_problem
-from symhoa.api.questions import Asked, ask, check_method
-from symhoa.api.request import Request
+from symhoa.api.questions import intervals, joint, scalar_tests
+from symhoa.api.questions.asking import Asked, ask, check_method
+from symhoa.api.showing import summary
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
 from symhoa.likelihood.kernel import Compiled

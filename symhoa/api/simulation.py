@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from symhoa.api.fitted import Fitted, bounded
+from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.loading import load_model
 from symhoa.api.options import as_mapping, generator, whole_number
 from symhoa.compiler.spec.domain import Domain

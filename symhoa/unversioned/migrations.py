@@ -8,7 +8,7 @@ import numpy as np
 from symhoa.api.covariance import CovarianceTest
 from symhoa.api.fit import Fit
 from symhoa.api.fits import Fits
-from symhoa.api.request import Request
+from symhoa.api.fitting.request import Request
 from symhoa.compiler.spec.domain import Domain
 from symhoa.data.read.table import Table, read_table
 from symhoa.data.samples import Array

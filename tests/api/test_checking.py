@@ -3,7 +3,7 @@
 import pytest
 
 import symhoa
-from symhoa.api.checking import contradictions, is_normalised
+from symhoa.api.checks.checking import contradictions, is_normalised
 from symhoa.api.loading import load_model
 
 

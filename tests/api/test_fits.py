@@ -102,7 +102,7 @@ def test_a_batch_in_which_nothing_can_be_fitted():
 def test_chunks_and_threads_change_nothing(monkeypatch):
     y, values = np.random.default_rng(3).normal(size=(90, 6)), np.linspace(-1, 1, 90)
     whole = symhoa.fit_many("normal", y).test("mu", values).pvalue
-    monkeypatch.setattr("symhoa.api.batch._MOST_SETS", 20)
+    monkeypatch.setattr("symhoa.api.fitting.batch._MOST_SETS", 20)
     monkeypatch.setenv("SYMHOA_THREADS", "1")
     symhoa.set_threads(3)
     assert symhoa.fit_many("normal", y).test("mu", values).pvalue == approx(whole, rel=1e-7)

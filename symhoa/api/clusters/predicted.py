@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symhoa.api.clusters.studies import known_error, studies_at
-from symhoa.api.problem import Problem
+from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.likelihood.gaussian.marginal import Gaussian

@@ -8,8 +8,8 @@ from scipy import special
 from scipy.optimize import brentq
 
 from symhoa.api.clusters.studies import known_error, studies_at
-from symhoa.api.fitted import Fitted
-from symhoa.api.problem import Problem
+from symhoa.api.fitting.fitted import Fitted
+from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array, Limits
 from symhoa.errors import FitError
 from symhoa.likelihood.gaussian.effects import EffectCovariance, Effects, first_effects

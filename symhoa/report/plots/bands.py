@@ -35,7 +35,7 @@ class Band(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """All that is drawn of a curve. ``backdrop`` is described in `symhoa.api.backdrop`."""
+    """All that is drawn of a curve. ``backdrop`` is described in `symhoa.api.showing.backdrop`."""
 
     bands: Sequence[Band]
     backdrop: Mapping[str, Any]

@@ -1,0 +1,1 @@
+"""From the text of an interest to a function of the coordinates."""

@@ -1,0 +1,1 @@
+"""From a call of `fit` to a maximised likelihood."""

@@ -1,0 +1,163 @@
+"""Bring in the bootstrap: for every answer if it is asked for, or for those that r* lacks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from symhoa.api import wording
+from symhoa.api.fitting.fitted import Fitted
+from symhoa.api.fitting.problem import Problem
+from symhoa.api.questions.asking import SIMULATING, statistic_of
+from symhoa.api.questions.bootstrap import bootstrap_limits, bootstrap_test, merged
+from symhoa.api.simulation import Simulation
+from symhoa.data.samples import Array
+from symhoa.errors import SymhoaError
+from symhoa.inference import ConfidenceSets, Tests
+from symhoa.inference.statuses import UNDEFINED
+from symhoa.parameters.functions import Function
+from symhoa.report.progress import progress
+from symhoa.report.results import MonteCarlo
+
+T = TypeVar("T", ConfidenceSets, Tests)
+
+#: The interests of the rows, in order. Simulation repeats weighted rows, which changes the
+#: coordinates, so the functions are built for a given problem.
+Interests = Callable[[Problem], Sequence[Function]]
+
+
+@dataclass
+class Answers(Generic[T]):
+    """Rows of limits or of p-values, with the method that gave each."""
+
+    found: T
+    methods: Array
+    notes: tuple[str, ...]
+    #: The record of each row that the bootstrap answered; None if it needed no replicates.
+    simulated: dict[int, MonteCarlo | None] = field(default_factory=dict)
+    #: The bootstrap's warnings, and why it could not be run where it could not.
+    trouble: list[str] = field(default_factory=list)
+
+    @property
+    def method(self) -> str:
+        """The bootstrap if it gave any of the answers, and otherwise the one statistic."""
+        return "bootstrap" if self.simulated else self.methods.flat[0]
+
+    def monte_carlo(self) -> MonteCarlo | None:
+        """One record for all the rows."""
+        records = [self.simulated.get(row) for row in range(len(self.methods))]
+        return merged(records) if any(records) else None
+
+
+def completed_limits(
+    fitted: Fitted,
+    found: ConfidenceSets,
+    interests: Interests,
+    method: str,
+    level: float,
+    alternative: str,
+    simulation: Simulation,
+) -> Answers[ConfidenceSets]:
+    """``found`` has the limits by the method's own statistic, and is updated in place."""
+    methods = np.full(found.limits.shape, statistic_of(method), object)
+    answers = Answers(found, methods, wording.phi_notes(found))
+    if method not in SIMULATING:
+        return answers
+    wanted = np.isnan(found.limits) | (method == "bootstrap")
+    wanted &= wording.sought_sides(alternative) & (found.status != UNDEFINED)[:, None]
+    if method == "auto":
+        answers.notes += wording.why_bootstrap(found.limit_status[wanted], fitted.diagnosis)
+
+    def simulate(whole: Fitted, interest: Function, row: int) -> None:
+        sides = wanted[row]
+        new = bootstrap_limits(whole, interest, level, alternative, sides, simulation)
+        replace_limits(answers, row, sides, new.limits, new.status, whole)
+        answers.simulated[row] = new.monte_carlo
+        answers.trouble += new.warnings
+
+    return _simulated(answers, fitted, interests, wanted.any(axis=1), method, simulate)
+
+
+def completed_tests(
+    fitted: Fitted,
+    found: Tests,
+    interests: Interests,
+    method: str,
+    values: Array,
+    alternative: str,
+    simulation: Simulation,
+) -> Answers[Tests]:
+    """As `completed_limits`. A row whose value is NaN has no test."""
+    methods = np.full(len(found.pvalue), statistic_of(method), object)
+    answers = Answers(found, methods, wording.phi_notes(found))
+    if method not in SIMULATING:
+        return answers
+    wanted = np.isnan(found.pvalue) | (method == "bootstrap")
+    wanted &= (found.status != UNDEFINED) & ~np.isnan(values)
+    if method == "auto":
+        answers.notes += wording.why_bootstrap(found.status[wanted], fitted.diagnosis)
+
+    def simulate(whole: Fitted, interest: Function, row: int) -> None:
+        new = bootstrap_test(whole, interest, values[row], alternative, simulation)
+        found.pvalue[row], found.statistic[row] = new.pvalue, new.statistic
+        methods[row], found.status[row] = "bootstrap", new.status
+        answers.simulated[row] = new.monte_carlo
+        answers.trouble += new.warnings
+
+    return _simulated(answers, fitted, interests, wanted, method, simulate)
+
+
+def _simulated(
+    answers: Answers[T],
+    fitted: Fitted,
+    interests: Interests,
+    wanted: Array,
+    method: str,
+    simulate: Callable[[Fitted, Function, int], None],
+) -> Answers[T]:
+    """Simulate the wanted rows in turn. One that fails spoils no other."""
+    if not wanted.any():
+        return answers
+
+    @cache
+    def members() -> list[tuple[Function, int]]:
+        functions = interests(fitted.unweighted.problem)
+        return [(function, k) for function in functions for k in range(function.count or 1)]
+
+    with progress("Bootstrap", int(wanted.sum())) as advance:
+        for row in np.flatnonzero(wanted).tolist():
+            try:
+                function, member = members()[row]
+                simulate(fitted.unweighted, function.member(member), row)
+            except SymhoaError as error:
+                if method == "bootstrap":
+                    raise
+                answers.trouble += [f"The bootstrap cannot stand in. {error}"]
+            advance(1)
+    answers.trouble = list(dict.fromkeys(answers.trouble))
+    return answers
+
+
+def replace_limits(
+    answers: Answers[ConfidenceSets],
+    row: int,
+    sides: Array,
+    limits: Array,
+    statuses: Array,
+    fitted: Fitted,
+) -> None:
+    """Put the bootstrap's limits on some sides of a row, and keep any pieces beyond them."""
+    found = answers.found
+    low, high = np.where(sides, limits, found.limits[row]).tolist()
+    beyond = [(a, b) for a, b in found.pieces.pop(row, []) if b < low or a > high]
+    pieces = sorted([*beyond, (low, high)])
+    if beyond:
+        found.pieces[row] = pieces
+    found.limits[row] = pieces[0][0], pieces[-1][1]
+    found.limit_status[row, sides], found.pivots.correction[row, sides] = statuses[sides], np.nan
+    answers.methods[row, sides], lost = "bootstrap", np.isnan(found.limits[row])
+    found.status[row] = (
+        found.limit_status[row, lost] if lost.any() else fitted.estimate.statuses()
+    )[0]

@@ -1,0 +1,81 @@
+"""Intervals and tests for many interests of one fit: a table's rows, or a curve's points."""
+
+from typing import Any
+
+import numpy as np
+
+from symhoa.api import wording
+from symhoa.api.fitting.fitted import Fitted, bounded
+from symhoa.api.questions.asking import statistic_of
+from symhoa.api.questions.fallback import Answers, Interests, completed_limits, completed_tests
+from symhoa.api.simulation import Simulation
+from symhoa.data.samples import Array
+from symhoa.inference import ConfidenceSets, Tests, interest_sets, interest_tests
+from symhoa.inference.statuses import OPEN, UNRELIABLE
+
+
+def row_limits(
+    fitted: Fitted,
+    interests: Interests,
+    method: str,
+    level: float,
+    alternative: str,
+    simulation: Simulation,
+    what: str,
+) -> dict[str, Any]:
+    """The fields that tables and curves share. ``what`` names the rows in warnings."""
+    functions = interests(fitted.problem)
+
+    def task(fitted: Fitted) -> Answers[ConfidenceSets]:
+        fitted.require(bounded)
+        found = interest_sets(fitted.estimate, functions, statistic_of(method), level, alternative)
+        return completed_limits(fitted, found, interests, method, level, alternative, simulation)
+
+    answers, trouble = fitted.run(task)
+    found = answers.found
+    trouble += _counted(found, what) + answers.trouble
+    return {
+        "estimate": found.estimate,
+        "standard_error": found.standard_error,
+        "lower": found.limits[:, 0],
+        "upper": found.limits[:, 1],
+        "status": found.status,
+        "level": level,
+        "method": answers.method,
+        "methods": answers.methods,
+        "bootstrap": answers.monte_carlo(),
+        "warnings": (*trouble, *wording.caveats(fitted.estimate, answers.method)),
+        "notes": answers.notes,
+    }
+
+
+def row_pvalues(fitted: Fitted, interests: Interests, method: str, simulation: Simulation) -> Array:
+    """The two-sided p-value of 0 for each interest; NaN where 0 is not inside its range."""
+    functions = interests(fitted.problem)
+    zeros = [0.0 if f.ends[0] < 0 < f.ends[1] else np.nan for f in functions]
+    values = np.repeat(zeros, [f.count or 1 for f in functions])
+
+    def task(fitted: Fitted) -> Answers[Tests]:
+        found = interest_tests(fitted.estimate, functions, statistic_of(method), values)
+        return completed_tests(fitted, found, interests, method, values, "two-sided", simulation)
+
+    return fitted.run(task)[0].found.pvalue
+
+
+def _counted(found: ConfidenceSets, what: str) -> list[str]:
+    """A sentence for each kind of unusual row."""
+    lost = np.isnan(found.limits).any(axis=1)
+    kinds = [
+        (lost, f"a limit was not found ({wording.counted(found.status[lost])}). See .status"),
+        ((found.limit_status == OPEN).any(axis=1), "a limit is never reached"),
+        (np.isin(range(len(lost)), list(found.pieces)), "the limits span a set in several pieces"),
+        (
+            (found.limit_status == UNRELIABLE).any(axis=1),
+            "r* may be unreliable. Check it with method='bootstrap'",
+        ),
+    ]
+    return [
+        f"For {rows.sum():,} of {len(rows):,} {what}, {problem}."
+        for rows, problem in kinds
+        if rows.any()
+    ]

@@ -1,0 +1,191 @@
+"""The dose, temperature or time at which an equation holds, as an interest of its own."""
+
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symhoa.api import wording
+from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, covariates_of
+from symhoa.api.fitting.fitted import Fitted, bounded
+from symhoa.api.fitting.problem import Problem
+from symhoa.api.questions.asking import SIMULATING, single_setting, statistic_of
+from symhoa.api.questions.bootstrap import bootstrap_test
+from symhoa.api.questions.fallback import Answers, replace_limits
+from symhoa.api.questions.intervals import single_interval
+from symhoa.api.simulation import Simulation
+from symhoa.compiler.spec.domain import POSITIVE, UNIT
+from symhoa.compiler.spec.record import normal_text
+from symhoa.data.samples import Array
+from symhoa.errors import FitError, SpecError, quote
+from symhoa.inference import ConfidenceSets, solution_set
+from symhoa.inference.statuses import FAILED, OPEN, UNATTAINABLE
+from symhoa.parameters.functions import Function
+from symhoa.parameters.links import LINE, Ends, link, unlink
+from symhoa.report.results import Interval, MonteCarlo
+from symhoa.solve.diagnosis import CONVERGED
+
+#: An innermost pair of brackets, in which an equals sign belongs to ``at(...)`` or to a label.
+_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+#: A bootstrap limit is sought up to so many doublings beyond r's, and to this share of the way.
+_DOUBLINGS, _PRECISION = 8, 1e-3
+
+
+def solve(
+    fitted: Fitted,
+    equation: Any,
+    variable: str,
+    at: Any,
+    level: float,
+    method: str,
+    alternative: str,
+    simulation: Simulation,
+) -> Interval:
+    """See `Fit.solve`."""
+    problem, variable = fitted.problem, normal_text(str(variable))
+    text, at = as_expression(equation, problem.model.spec), single_setting(at)
+    if variable in at:
+        raise SpecError(f"{variable} is to be solved for, so leave it out of at=.")
+    side, target = _as_function_and_target(text)
+
+    def build(x: Array, problem: Problem = problem) -> Function:
+        finite = np.clip(x, -sys.float_info.max, sys.float_info.max)
+        return Vocabulary(problem, at | {variable: finite}, strict=False).interest(side)
+
+    span, ends = _range_of(problem, variable, side)
+    probe = build(np.array(span))
+    if probe.count is None:
+        raise SpecError(f"{quote(side)} does not depend on {variable}, so it cannot be solved for.")
+    if not probe.ends[0] < target < probe.ends[1]:
+        raise SpecError(
+            f"{side} lies strictly between {probe.ends[0]:g} and {probe.ends[1]:g}, so it never "
+            f"equals {target:g}. Give a value inside that range."
+        )
+
+    def task(fitted: Fitted) -> Answers[ConfidenceSets]:
+        def by(statistic: str) -> ConfidenceSets:
+            estimate = fitted.estimate
+            return solution_set(estimate, build, target, statistic, level, alternative, span, ends)
+
+        fitted.require(bounded)
+        found = by(statistic_of(method))
+        if found.status[0] == UNATTAINABLE and np.isnan(found.limits).all():
+            raise FitError(
+                f"The data reject {text} at every value of {variable} that was tried, so the set "
+                f"is empty. See how near it comes with curve({side!r}, ...)."
+            )
+        methods = np.full((1, 2), statistic_of(method), object)
+        answers = Answers(found, methods, wording.phi_notes(found))
+        sides = np.isnan(found.limits[0]) | (method == "bootstrap")
+        if method in SIMULATING and (sides := sides & wording.sought_sides(alternative)).any():
+            if method == "auto":
+                answers.notes += wording.why_bootstrap(
+                    found.limit_status[0, sides], fitted.diagnosis
+                )
+            whole, tail = fitted.unweighted, (1 - level) / (1 + (alternative == "two-sided"))
+
+            def test(x: float) -> Any:
+                function = build(np.array([x]), whole.problem).member(0)
+                return bootstrap_test(whole, function, target, "two-sided", simulation)
+
+            _by_bootstrap(answers, by("r"), sides, test, tail, ends, whole)
+        return answers
+
+    answers, trouble = fitted.run(task)
+    about = {"interest": f"{variable} at which {text}", "at": at, "prior": None}
+    return single_interval(fitted, answers, trouble, about, level, alternative)
+
+
+def _as_function_and_target(equation: str) -> tuple[str, float]:
+    """With a number on one side the other keeps its range, and so its link."""
+    masked, changes = equation, 1
+    while changes:
+        masked, changes = _BRACKETED.subn(lambda match: " " * len(match[0]), masked)
+    signs = list(re.finditer(r"(?<![<>!=])==?", masked))
+    if len(signs) != 1:
+        raise SpecError(f"{quote(equation)} is not one equation. Write one, such as 'p = 0.5'.")
+    left, right = equation[: signs[0].start()].strip(), equation[signs[0].end() :].strip()
+    for side, other in ((left, right), (right, left)):
+        try:
+            return side, float(other)
+        except ValueError:
+            continue
+    return f"({left}) - ({right})", 0.0
+
+
+def _range_of(problem: Problem, variable: str, text: str) -> tuple[Ends, Ends]:
+    """Typical values of the variable, from which the search starts, and its domain."""
+    spec, name = problem.model.spec, re.escape(variable)
+    if variable in spec.covariates:
+        return _span(problem.sample.row[variable]), spec.covariates[variable][:2]
+    if variable in covariates_of(problem):
+        designs = [d for d in problem.regression.designs.values() if variable in d.variables]
+        if any(variable in design.levels for design in designs):
+            raise SpecError(f"{variable} is a factor, so it has no values between its levels.")
+        span = _span(problem.table.numbers(variable)[problem.selection.kept])
+        # A formula in log(dose) is undefined below 0, however close.
+        below = {variable: -abs(span[1]) * np.array([1e-12, 1.0])}
+        rows = (design.rows(design.example | below, strict=False)[0] for design in designs)
+        positive = span[0] >= 0 and any(np.isnan(row).any(axis=1).all() for row in rows)
+        return span, POSITIVE[:2] if positive else LINE
+    if re.search(rf"\bquantile\(\s*{name}\s*\)", text):
+        return (0.05, 0.95), UNIT[:2]
+    response = problem.model.responses[0]
+    is_response = re.search(rf"\b(cdf|survival|hazard)\(\s*{name}\s*\)", text)
+    return _span(problem.sample.row[response]), spec.response[response][:2] if is_response else LINE
+
+
+def _span(values: Array) -> Ends:
+    return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def _by_bootstrap(
+    answers: Answers[ConfidenceSets],
+    by_r: ConfidenceSets,
+    sides: Array,
+    test: Callable[[float], Any],
+    tail: float,
+    ends: Ends,
+    fitted: Fitted,
+) -> None:
+    """Move r's limits to where the bootstrap's p-value reaches the level."""
+    from scipy.optimize import brentq
+
+    limits, errors, records = by_r.limits[0].copy(), np.zeros(2), []
+    statuses, linked = by_r.limit_status[0].copy(), link(limits, *ends)
+    centre = linked.mean() if np.isfinite(linked).all() else link(by_r.estimate[0], *ends)
+    z = -special.ndtri(tail)
+
+    def excess(x: float) -> float:
+        records.append(test(float(unlink(x, *ends)[0])))
+        if np.isnan(records[-1].pvalue):
+            raise FitError("The constrained fit failed.")
+        return float(-special.ndtri(records[-1].pvalue / 2) - z)
+
+    for j in np.flatnonzero(sides & np.isfinite(linked)):
+        way = linked[j] - centre
+        try:
+            steps = (centre + way * 2.0**k for k in range(_DOUBLINGS))
+            if (outer := next((x for x in steps if excess(x) > 0), None)) is None:
+                limits[j], statuses[j] = ends[j], OPEN
+                continue
+            x = brentq(excess, centre, outer, xtol=_PRECISION * abs(way))
+        except (FitError, ValueError):  # the latter if the test rejects at the centre too
+            limits[j], statuses[j] = np.nan, FAILED
+            continue
+        limits[j], slope, _ = unlink(x, *ends)
+        # The deviate rises by about z on the way from the centre, and p by 2ϕ(z) for each unit.
+        per_deviate = abs(x - centre) / z * slope
+        errors[j] = records[-1].monte_carlo.error * per_deviate / _twice_normal_density(z)
+        statuses[j] = CONVERGED
+    answers.found.estimate[:] = by_r.estimate
+    replace_limits(answers, 0, sides, limits, statuses, fitted)
+    last = records[-1].monte_carlo if records else None
+    answers.simulated[0] = last and MonteCarlo(**vars(last) | {"error": tuple(errors.tolist())})
+
+
+def _twice_normal_density(z: float) -> float:
+    return float(np.sqrt(2 / np.pi) * np.exp(-z * z / 2))

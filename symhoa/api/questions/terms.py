@@ -1,0 +1,56 @@
+"""A test for each term that can be dropped from a fit's formulas."""
+
+import numpy as np
+
+from symhoa.api.announce import announced
+from symhoa.api.fitting.fitted import Fitted, bounded
+from symhoa.api.options import one_of
+from symhoa.api.questions.bootstrap import merged
+from symhoa.api.questions.joint import JOINT_METHODS, Stated, single_joint_test
+from symhoa.api.simulation import Simulation
+from symhoa.errors import FitError, SpecError
+from symhoa.inference.statuses import FAILED
+from symhoa.report.results import JointTest, Terms
+
+
+def drop1(fitted: Fitted, method: str, simulation: Simulation) -> Terms:
+    """See `Fit.drop1`."""
+    one_of(method, JOINT_METHODS, "a method for a joint test")
+    fitted.require(bounded)
+    regression, rows, trouble = fitted.problem.regression, [], []
+    tests: list[JointTest | None] = []
+    for name, formula in regression.formulas.items():
+        design = regression.designs[name]
+        held = [f"{name}[{label}]" in regression.coordinates.fixed for label in design.labels]
+        for position in formula.droppable:
+            if position in design.terms[held]:  # the user has said what this term is
+                continue
+            label, df = formula.term_labels[position], int((design.terms == position).sum())
+            try:
+                stated = Stated([formula.without(position)], [], {})
+                test = single_joint_test(fitted, stated, method, simulation)
+            except (FitError, SpecError) as error:
+                test, found = None, (str(error),)
+            else:
+                df, found = test.df, test.warnings
+            rows.append((name, label, df))
+            tests.append(test)
+            trouble += [f"Without {label}: {warning}" for warning in found]
+    if not rows:
+        raise SpecError("The fit has no term to drop. Give it a formula, such as 'y ~ x + group'.")
+    parameters, labels, dfs = zip(*rows)
+    records = [test and test.bootstrap for test in tests]
+    return announced(
+        Terms(
+            parameter=parameters,
+            term=labels,
+            df=np.array(dfs),
+            **{
+                field: np.array([getattr(test, field, np.nan) for test in tests])
+                for field in ("p_lr", "p_directional", "p_bootstrap")
+            },
+            status=np.array([test.status if test else FAILED for test in tests], object),
+            bootstrap=merged(records) if any(records) else None,
+            warnings=tuple(trouble),
+        )
+    )

@@ -1,0 +1,1 @@
+"""What a fit shows of itself: its summary, formulas, pictures and page."""
