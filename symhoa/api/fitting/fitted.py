@@ -16,7 +16,7 @@ from symhoa.linalg.blas import one_blas_thread
 from symhoa.numerics.blocks import keep_freed_memory
 from symhoa.report.progress import progress
 from symhoa.solve.diagnosis import Diagnosis
-from symhoa.solve.estimate import Estimate
+from symhoa.solve.estimate import Estimate, HigherMaximum
 
 T = TypeVar("T")
 
@@ -93,13 +93,13 @@ class Fitted:
 
     def run(self, task: Callable[["Fitted"], T]) -> tuple[T, list[str]]:
         """A task's result, with warnings. If it finds a higher maximum, it starts again there."""
-
-        def attempt(estimate: Estimate) -> tuple[T, Estimate]:
-            fitted = self if estimate is self.estimate else Fitted(self.problem, estimate)
-            return task(fitted), estimate
-
         with np.errstate(all="ignore"), suitable_blas(self.problem), progress("Solving"):
-            result, used = refitting(self.estimate, attempt)
-        moved = used.refits > self.estimate.refits
-        higher = wording.higher_elsewhere(used) if used.beaten[0] else []
-        return result, [wording.REFITTED] * moved + higher
+            try:
+                return task(self), []
+            except HigherMaximum as higher:
+                result, used = refitting(
+                    self.estimate.refitted(higher),
+                    lambda estimate: (task(Fitted(self.problem, estimate)), estimate),
+                )
+        elsewhere = wording.higher_elsewhere(used) if used.beaten[0] else []
+        return result, [wording.REFITTED] * (used.refits > self.estimate.refits) + elsewhere
