@@ -22,7 +22,7 @@ from symhoa.api.showing.backdrop import row_kinds
 from symhoa.api.simulation import Simulation
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
-from symhoa.errors import FitError
+from symhoa.errors import FitError, listing
 from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.kernel import Compiled
 from symhoa.report import results
@@ -180,7 +180,7 @@ class Fit(BaseFit):
         """
         level, alternative = check_level(level), check_alternative(alternative)
         asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        return intervals.interval(self._fitted, asked, level, alternative, Simulation(**simulation))
+        return intervals.interval(self._fitted, asked, level, alternative, _simulation(simulation))
 
     def test(
         self,
@@ -222,7 +222,7 @@ class Fit(BaseFit):
         """
         alternative = check_alternative(alternative)
         asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        options = Simulation(**simulation)
+        options = _simulation(simulation)
         return scalar_tests.single_test(self._fitted, asked, value, alternative, options)
 
     def median_unbiased(
@@ -327,7 +327,7 @@ class Fit(BaseFit):
         array([0.19, 0.09,  nan])
         """
         level, method = check_level(level), check_method(method)
-        return coefficients.table(self._fitted, level, method, Simulation(**simulation))
+        return coefficients.table(self._fitted, level, method, _simulation(simulation))
 
     def contrasts(
         self,
@@ -364,7 +364,7 @@ class Fit(BaseFit):
         >>> fit.contrasts("group").adjusted.round(2)
         array([0.39, 0.2 , 0.01])
         """
-        level, method, options = check_level(level), check_method(method), Simulation(**simulation)
+        level, method, options = check_level(level), check_method(method), _simulation(simulation)
         return coefficients.contrasts(self._fitted, factor, parameter, at, level, method, options)
 
     def curve(
@@ -398,7 +398,7 @@ class Fit(BaseFit):
         array([0.85, 0.42, 0.04])
         """
         checked = check_level(level), check_method(method), check_alternative(alternative)
-        return curves.curve(self._fitted, interest, at, *checked, Simulation(**simulation))
+        return curves.curve(self._fitted, interest, at, *checked, _simulation(simulation))
 
     def solve(
         self,
@@ -439,7 +439,7 @@ class Fit(BaseFit):
         from symhoa.api.questions.solving import solve
 
         checked = check_level(level), check_method(method), check_alternative(alternative)
-        return solve(self._fitted, equation, variable, at, *checked, Simulation(**simulation))
+        return solve(self._fitted, equation, variable, at, *checked, _simulation(simulation))
 
     def predict(
         self,
@@ -472,7 +472,7 @@ class Fit(BaseFit):
         from symhoa.api.questions.prediction import predict
 
         level, alternative = check_level(level), check_alternative(alternative)
-        return predict(self._fitted, at, level, alternative, Simulation(**simulation))
+        return predict(self._fitted, at, level, alternative, _simulation(simulation))
 
     def random_effects(self) -> results.RandomEffects:
         """The predicted effect of each cluster, or of each study in a meta-analysis.
@@ -530,7 +530,7 @@ class Fit(BaseFit):
         """
         stated, options = (
             joint.Stated.read(self._problem, null, constraints, at),
-            Simulation(**simulation),
+            _simulation(simulation),
         )
         return announced(joint.single_joint_test(self._fitted, stated, method, options))
 
@@ -554,7 +554,7 @@ class Fit(BaseFit):
         """
         from symhoa.api.questions.terms import drop1
 
-        return drop1(self._fitted, method, Simulation(**simulation))
+        return drop1(self._fitted, method, _simulation(simulation))
 
     # Checking the model and the methods.
 
@@ -786,3 +786,12 @@ class Fit(BaseFit):
         with np.errstate(all="ignore"):
             values = read(self._fitted.estimate)[0].tolist()
         return dict(zip(self._problem.regression.coordinates.names, values))
+
+
+def _simulation(keywords: dict[str, Any]) -> Simulation:
+    for name in keywords.keys() - (known := Simulation.__annotations__):
+        raise TypeError(
+            f"There is no argument {name}=. Beyond those in the signature, there are only "
+            f"{listing(known)}."
+        )
+    return Simulation(**keywords)

@@ -58,6 +58,9 @@ OUTSIDE_SUPPORT = (
     "limit is left open. Use a lower level."
 )
 UNTRUNCATED = "The new observation is from the whole distribution, without the data's truncation."
+TYPICAL_CLUSTER = (
+    "This is for a typical cluster, whose random effects are 0; not over all clusters."
+)
 JUMPED = "The statistic jumps at the {side} limit, so that tail's error is not the nominal one."
 
 _SIDES = ("lower", "upper")

@@ -34,14 +34,18 @@ def test_an_exponential_sample_gives_the_f_limits():
 
 def test_a_regression_at_several_covariates(published):
     rows, hp = published("mtcars"), np.array([100.0, 500])
-    exact = smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": hp})).conf_int(obs=True)
+    exact = (
+        smf.ols("wt ~ hp", rows).fit().get_prediction(pd.DataFrame({"hp": hp})).conf_int(obs=True)
+    )
     assert within_error(symhoa.fit("normal", rows, formulas="wt ~ hp").predict({"hp": hp}), exact)
 
 
-def test_a_count_is_near_its_conditional_limits():
+@pytest.mark.parametrize("counts", [[12, 9, 15, 11, 13], [1, 0, 0, 2, 0]])
+def test_a_count_is_near_its_conditional_limits(counts):
     # Given its total with the 5 others, a new Poisson count is binomial with chance 1/6.
-    found, y = symhoa.fit("poisson", [12, 9, 15, 11, 13]).predict(), np.arange(60)
-    tail = np.minimum(stats.binom.cdf(y, 60 + y, 1 / 6), stats.binom.sf(y - 1, 60 + y, 1 / 6))
+    found, y = symhoa.fit("poisson", counts).predict(), np.arange(60)
+    total = sum(counts) + y
+    tail = np.minimum(stats.binom.cdf(y, total, 1 / 6), stats.binom.sf(y - 1, total, 1 / 6))
     assert [found.lower, found.upper] == pytest.approx(y[tail > 0.025][[0, -1]], abs=1)
     assert found.lower % 1 == found.upper % 1 == 0
 

@@ -107,6 +107,12 @@ def test_a_weighted_fit_bootstraps_as_its_repeated_rows():
     assert found[0].pvalue == found[1].pvalue and found[0].method == "bootstrap"
 
 
+def test_a_feature_with_random_effects_says_whose_it_is(published):
+    fit = symhoa.fit("normal", published("dyestuff"), formulas="Yield ~ 1 + (1 | Batch)")
+    assert "typical cluster" in repr(fit.interval("quantile(0.9)"))
+    assert "typical cluster" not in repr(fit.interval("sigma"))
+
+
 def test_solving_for_a_time_gives_the_quantile():
     fit = symhoa.fit("weibull", LIFE)
     solved, direct = fit.solve("survival(t) = 0.9", "t"), fit.interval("b10")

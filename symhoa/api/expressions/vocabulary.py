@@ -13,6 +13,7 @@ from symhoa.api.fitting.problem import Problem
 from symhoa.api.fitting.regression import Regression
 from symhoa.api.loading import load_expressions
 from symhoa.api.options import as_mapping
+from symhoa.api.wording import TYPICAL_CLUSTER
 from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.labels import find_label, labels_in
 from symhoa.compiler.spec.record import NAME, Spec, normal_text, split_call
@@ -48,6 +49,15 @@ def covariates_of(problem: Problem) -> list[str]:
     slopes = dependence.variables if (dependence := problem.regression.dependence) else ()
     names = (*problem.model.spec.covariates, *variables, *slopes)
     return list(dict.fromkeys(map(normal_text, names)))
+
+
+def cluster_notes(problem: Problem, interest: Function, text: str) -> tuple[str, ...]:
+    """Say so if an interest is of a parameter that differs from cluster to cluster."""
+    if problem.regression.dependence is None:
+        return ()
+    varying = {name for name, formula in problem.regression.formulas.items() if formula.random}
+    names = {text} if interest.generated is None else set(interest.generated.inputs)
+    return (TYPICAL_CLUSTER,) * bool(names & varying or split_settings(text)[1])
 
 
 class Vocabulary:

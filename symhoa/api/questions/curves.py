@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from symhoa.api.announce import announced
-from symhoa.api.expressions.vocabulary import Vocabulary, as_expression
+from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, cluster_notes
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import as_mapping
@@ -39,11 +39,16 @@ def curve(
     # The curve runs along the name with the most values; any other tells its lines apart.
     along = max(given, key=lambda name: len(set(np.ravel(given[name]).tolist())))
 
+    first = Vocabulary(fitted.problem, points).interest(text)
+
     def interests(problem: Problem) -> list[Function]:
-        function = Vocabulary(problem, points).interest(text)
+        function = (
+            first if problem is fitted.problem else Vocabulary(problem, points).interest(text)
+        )
         return [function] * (1 if function.count else math.prod(shape))
 
     fields = row_limits(fitted, interests, method, level, alternative, simulation, "points")
+    fields["notes"] += cluster_notes(fitted.problem, first, text)
     del fields["standard_error"]
     for name in ("estimate", "lower", "upper", "status", "methods"):
         fields[name] = fields[name].reshape(*shape, *fields[name].shape[1:])

@@ -136,6 +136,8 @@ def _simulated(
                     raise
                 answers.trouble += [f"The bootstrap cannot stand in. {error}"]
             advance(1)
+    if (answers.methods == "bootstrap").all():  # no φ was used
+        answers.notes = tuple(note for note in answers.notes if note != answers.found.phi_note)
     answers.trouble = list(dict.fromkeys(answers.trouble))
     return answers
 

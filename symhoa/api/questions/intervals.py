@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.api import wording
 from symhoa.api.announce import announced, warn
-from symhoa.api.expressions.vocabulary import Vocabulary
+from symhoa.api.expressions.vocabulary import Vocabulary, cluster_notes
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.questions.asking import Asked, scalar_of
@@ -35,6 +35,7 @@ def interval(
         )
 
     limits, trouble = fitted.run(task)
+    limits.notes += cluster_notes(fitted.problem, asked.question.interest, asked.text)
     return single_interval(fitted, limits, trouble, asked.about, level, alternative)
 
 

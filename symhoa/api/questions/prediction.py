@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from symhoa.api import wording
 from symhoa.api.announce import announced
 from symhoa.api.clusters.prediction import NewCluster, is_new_study, new_study
 from symhoa.api.clusters.studies import known_error
 from symhoa.api.expressions.vocabulary import covariates_of
-from symhoa.api.fitting.fitted import Fitted, bounded, regular
+from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.questions.bootstrap import replicate_estimates
 from symhoa.api.questions.curves import grid_of
@@ -27,6 +28,8 @@ from symhoa.solve.diagnosis import CONVERGED
 #: The default replicates are about so many rows in all, within these bounds. The larger the
 #: sample, the less θ* varies, and the fewer are needed.
 _ROWS, _FEWEST, _MOST = 200_000, 500, 10_000
+#: A replicate with less than this share of the fit's spread has run to a boundary.
+_DEGENERATE = 1e-3
 
 
 class _Limits(NamedTuple):
@@ -117,12 +120,15 @@ def _calibrated(fitted: Fitted, new: NewRow | NewCluster, u: Array, tails: Array
             "ask for an interval for survival(t)."
         )
     if y.size == 1:
-        fitted.require(regular)  # as with no events, the fit leaves no other value possible
-    scores = new.scores(u, y)
+        raise FitError(
+            "The fitted distribution has only one value, as when no event was seen, so it cannot be "
+            "calibrated. Ask for an interval for survival(t), the chance of more than t."
+        )
+    own, scores, (name,) = new.scores(u_hat, y)[0], new.scores(u, y), model.responses
     kept = ~np.isnan(scores).any(axis=1)
-    if model.discrete:  # a replicate with no events is degenerate, as the data's own fit is not
-        kept &= (np.abs(scores) < GRID[-1]).any(axis=1) | (y.size == 1)
-    calibrated, (name,) = Calibrated.of(new.scores(u_hat, y)[0], scores[kept]), model.responses
+    if model.discrete:  # like the data, a replicate must leave more than one count possible
+        kept &= _spread(scores) > _DEGENERATE * _spread(own)
+    calibrated = Calibrated.of(own, scores[kept])
 
     def score(x: float) -> float:
         return float(
@@ -135,6 +141,11 @@ def _calibrated(fitted: Fitted, new: NewRow | NewCluster, u: Array, tails: Array
 
     limits, nearby = np.array([list(map(value, calibrated.score_for(t))) for t in tails]).T
     return _Limits(limits, value(0.0), np.nan_to_num(np.abs(limits - nearby)), int((~kept).sum()))
+
+
+def _spread(scores: Array) -> Array:
+    """The most that the smaller tail holds at any count, which is 0 if all the mass is on one."""
+    return special.ndtr(-np.abs(scores).min(axis=-1))
 
 
 def _notes(problem: Problem, at: dict[str, Any]) -> tuple[str, ...]:

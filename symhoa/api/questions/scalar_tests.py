@@ -6,7 +6,7 @@ import numpy as np
 
 from symhoa.api import wording
 from symhoa.api.announce import announced
-from symhoa.api.expressions.vocabulary import Vocabulary
+from symhoa.api.expressions.vocabulary import Vocabulary, cluster_notes
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.questions.asking import SIMULATING, Asked, scalar_of
@@ -62,7 +62,7 @@ def single_test(
             phi=found.phi,
             bootstrap=answer.simulated.get(0),
             warnings=(*trouble, *wording.caveats(fitted.estimate, answer.method)),
-            notes=answer.notes,
+            notes=answer.notes + cluster_notes(fitted.problem, asked.question.interest, asked.text),
         )
     )
 

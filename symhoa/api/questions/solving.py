@@ -9,7 +9,12 @@ import numpy as np
 from scipy import special
 
 from symhoa.api import wording
-from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, covariates_of
+from symhoa.api.expressions.vocabulary import (
+    Vocabulary,
+    as_expression,
+    cluster_notes,
+    covariates_of,
+)
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.questions.asking import SIMULATING, single_setting, statistic_of
@@ -95,6 +100,7 @@ def solve(
         return answers
 
     answers, trouble = fitted.run(task)
+    answers.notes += cluster_notes(problem, probe, side)
     about = {"interest": f"{variable} at which {text}", "at": at, "prior": None}
     return single_interval(fitted, answers, trouble, about, level, alternative)
 
