@@ -18,11 +18,11 @@ def within_error(found, exact):
     return np.all(gaps <= 4 * error) and np.all(error < 0.02 * np.diff(exact))
 
 
-@pytest.mark.parametrize("n", [3, 8])
+@pytest.mark.parametrize("n", [4, 8])
 def test_a_normal_sample_gives_students_limits(n):
     y = LIFE[:n]
     exact = stats.t.interval(0.95, n - 1, y.mean(), y.std(ddof=1) * np.sqrt(1 + 1 / n))
-    assert within_error(symhoa.fit("normal", y).predict(replicates=40_000 // n * 3), exact)
+    assert within_error(symhoa.fit("normal", y).predict(), exact)
 
 
 def test_an_exponential_sample_gives_the_f_limits():

@@ -129,7 +129,7 @@ def test_solving_is_fiellers_problem(published):
         .fit()
         .get_prediction(pd.DataFrame({"hp": [found.lower, found.upper]}))
     )
-    assert same(np.abs(band.tvalues - 4 / band.se), [stats.t.isf(0.025, 30)] * 2, NEAR_T)
+    assert same(np.abs(band.predicted_mean - 4) / band.se_mean, [stats.t.isf(0.025, 30)] * 2, NEAR_T)
 
 
 def test_a_flat_line_may_reach_a_value_on_either_side():

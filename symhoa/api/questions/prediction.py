@@ -121,8 +121,8 @@ def _calibrated(fitted: Fitted, new: NewRow | NewCluster, u: Array, tails: Array
         )
     if y.size == 1:
         raise FitError(
-            "The fitted distribution has only one value, as when no event was seen, so it cannot be "
-            "calibrated. Ask for an interval for survival(t), the chance of more than t."
+            "The fitted distribution has only one value, as when no event was seen, so it cannot "
+            "be calibrated. Ask for an interval for survival(t), the chance of more than t."
         )
     own, scores, (name,) = new.scores(u_hat, y)[0], new.scores(u, y), model.responses
     kept = ~np.isnan(scores).any(axis=1)
