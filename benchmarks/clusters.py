@@ -60,9 +60,9 @@ def growth(count: int = 1000) -> None:
         return lambda: symhoa.fit(model, data, **options).interval(interest)
 
     def rows() -> Iterator[list[str]]:
-        for title, *arguments in JOBS:
+        for title, model, options, interest in JOBS:
             cells = []
-            for work in (job(*arguments, size) for size in (count, 10 * count)):
+            for work in (job(model, options, interest, size) for size in (count, 10 * count)):
                 cells += [duration(seconds(work, 1)), f"{peak_megabytes(work):,.1f} MB"]
             yield [title, *cells]
 

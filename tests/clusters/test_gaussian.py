@@ -202,6 +202,15 @@ def test_no_answer_depends_on_the_units(published):
     assert np.multiply(scaled.pieces, 1e11) == pytest.approx(np.array(plain.pieces), rel=1e-6)
 
 
+def test_a_slope_does_not_depend_on_the_origin_of_its_covariate(published):
+    rows, formula = published("sleep"), "Reaction ~ Days + (1 + Days | Subject)"
+    plain, far = (fitted(rows.assign(Days=rows.Days + day), formulas=formula) for day in (0, 5000))
+    assert far.loglik == pytest.approx(plain.loglik, abs=1e-6)
+    assert far.interval("mu[Days]").pieces[0] == pytest.approx(
+        plain.interval("mu[Days]").pieces[0], rel=1e-5
+    )
+
+
 @pytest.mark.filterwarnings("ignore:::statsmodels")
 def test_the_fit_and_the_predicted_effects_agree_with_statsmodels(published):
     from statsmodels.formula.api import mixedlm

@@ -29,6 +29,7 @@ SERIAL = {"correlation": "rho^distance(t)", "parameters": {"rho": "unit"}}
         ("normal", {"formulas": "y ~ (C(t) | g)"}, "more rows than it has random effects"),
         ("normal", {"formulas": "y ~ arm + (1 | arm)"}, "already fit each of the 2 clusters"),
         ("normal", {"formulas": "y ~ (0 + I(0*t) | g)"}, "0 in every row"),
+        ("normal", {"formulas": "y ~ (1 + one | g)"}, "collinear"),
         ("normal", {"formulas": "y ~ (C(row) | g)"}, f"limit is {limits.CORRELATED_EFFECTS}"),
         ("binomial", {"formulas": "hit ~ (1 | row)"}, "single binary response"),
         ("gamma", {"formulas": "y ~ (1 | g) + (1 | h)"}, "Crossed.* gamma is not a normal"),

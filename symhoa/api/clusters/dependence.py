@@ -13,7 +13,7 @@ from symhoa.data.design.formula import Formula, formula_columns
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array, Sample
 from symhoa.data.select import Selection
-from symhoa.errors import DataError, SpecError, listing, quote
+from symhoa.errors import DataError, SpecError, listing
 from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.gaussian.effects import Effects
 from symhoa.likelihood.gaussian.loadings import stays_normal
@@ -174,10 +174,11 @@ def _read_terms(
                 f"A random term by {term.label} has {len(labels)} correlated effects, and the "
                 f"limit is {limits.CORRELATED_EFFECTS}. For a factor f, write (1 | {term.label}/f)."
             )
-        for label in np.array(labels)[~own.matrix.any(axis=0)]:
+        sizes = np.linalg.norm(own.matrix, axis=0)
+        if not sizes.all() or np.linalg.matrix_rank(own.matrix / sizes) < len(labels):
             raise DataError(
-                f"{quote(str(label))} is 0 in every row, so it can have no random effect by "
-                f"{term.label}. Remove it from the formula."
+                f"The columns of the random term ({' + '.join(labels)} | {term.label}) are "
+                "collinear, or one is 0 in every row. Remove that one from the formula."
             )
         yield Effects(name, link, term.label, levels, codes, labels, own.matrix), own
 

@@ -17,6 +17,7 @@ from symhoa.likelihood.gaussian.moments import predictors_by_name
 from symhoa.likelihood.kernel import Compiled, Row
 from symhoa.likelihood.probability import log_probability
 from symhoa.likelihood.quantiles import quantiles
+from symhoa.linalg.small_matrices import solve_definite
 from symhoa.parameters.links import link, relink, unlink
 
 #: Gives the links of the model's parameters in the new row, each of shape (batch, 1).
@@ -141,12 +142,17 @@ def _alike(members: Array, columns: list[Array], halvings: int) -> list[Array]:
 
 def is_new_study(problem: Problem) -> bool:
     """Whether the fit is a meta-analysis of independent studies, with one τ for them all."""
-    if problem.regression.dependence or known_error(problem.model) is None:
+    model = problem.model
+    if problem.regression.dependence or (error := known_error(model)) is None:
         return False
-    known, normal = predictors_by_name(problem.regression.coordinates), problem.model.kernel.NORMAL
+    known, normal = predictors_by_name(problem.regression.coordinates), model.kernel.NORMAL
     names = normal["sd"]["inputs"]
     single = len(names) == 1 and names[0] not in normal["mean"]["inputs"]
-    return single and not known[names[0]][0].varies and problem.sample.complete
+    if not single or known[names[0]][0].varies or not problem.sample.complete:
+        return False
+    # The parameter must be τ itself, and not its square or its log.
+    eta = [np.ones(1)] * len(known)
+    return bool(np.isclose(_moment(model, "sd", eta, {error: np.zeros(1)})[0], np.e).all())
 
 
 def new_study(fitted: Fitted, row: Row, links: Links, tails: Array) -> Array:
@@ -173,9 +179,8 @@ def new_study(fitted: Fitted, row: Row, links: Links, tails: Array) -> Array:
         u = u + (covariance @ score[:, own, None])[..., 0] @ np.eye(coordinates.size)[own]
     _, error, tau = studies_at(likelihood, u)
     prior = np.sqrt(((tau**2 / (error**2 + tau**2)) ** 2).sum(axis=-1))
-    sign, logdet = np.linalg.slogdet(covariance)
-    logs = value + logdet / 2 + (np.log(prior) if len(u) > 1 else 0)
-    kept = (sign > 0) & np.isfinite(logs)
+    logs = value + np.linalg.slogdet(covariance)[1] / 2 + (np.log(prior) if len(u) > 1 else 0)
+    kept = np.isfinite(logs) & solve_definite(covariance, score[:, own, None]).definite
     u, covariance, weights = u[kept], covariance[kept], special.softmax(logs[kept])
 
     def mean(u: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,7 @@ class EffectCovariance:
         # Each entry of L is a product of some of the `_factors`.
         count, products = len(names), {}
         for term, first in zip(terms, first_effects(terms)):
-            for j, i in zip(*np.tril_indices(len(term.labels))):
+            for i, j in combinations_with_replacement(range(len(term.labels)), 2):
                 products[first + j, first + i] = [
                     names.index(term.sd(j)),
                     *([names.index(term.cor(i, j))] if i < j else []),

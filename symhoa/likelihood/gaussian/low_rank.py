@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from symhoa import limits
 from symhoa.data.samples import Array
@@ -24,12 +25,12 @@ _SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 class LowRankStack:
     """Blocks that are padded to the same number of effects.
 
-    ``design`` has a column for each of the terms' effects, ``places`` says where in its block
+    ``design @ r`` has a column for each of the terms' effects, ``places`` says where in its block
     each such entry goes, and ``same_term`` says which two effects may be correlated.
     """
 
     def __init__(
-        self, chosen: Array, block: Array, design: Array, places: Array, same_term: Array
+        self, chosen: Array, block: Array, design: Array, r: Array, places: Array, same_term: Array
     ) -> None:
         rows = np.flatnonzero(chosen[block])
         self.rows = slice(None) if chosen.all() else rows
@@ -39,9 +40,7 @@ class LowRankStack:
         #: The entries that one evaluation holds.
         self.length = len(rows) + self.blocks * self.width**2
 
-        # Columns of one size keep the pivots of I + GA independent of the covariates' units.
-        scale = np.sqrt((design**2).mean(axis=0))
-        z, each, flat = design[rows] / scale, np.arange(len(rows)), block * self.width + places
+        z, each, flat = design[rows], np.arange(len(rows)), block * self.width + places
         cells, area = flat[:, :, None] * self.width + places[:, None], self.length - len(rows)
         #: x ↦ Zᵀx, and w ↦ Zᵀ diag(w) Z, whose transpose is X ↦ diag(Z X Zᵀ).
         self.z = LinearMap(z, each[:, None], flat, (len(rows), self.blocks * self.width))
@@ -50,13 +49,15 @@ class LowRankStack:
         )
         targets, first = np.unique(cells[:, same_term], return_index=True)
         sources = np.flatnonzero(same_term)[first % same_term.sum()]
-        sizes = np.outer(scale, scale).ravel()
-        self._spread = LinearMap(sizes[sources], sources, targets, (sizes.size, area))
+        # One level's G goes to the columns' own basis, as R G Rᵀ, and from there to every block.
+        change, entries = np.kron(r, r), np.arange(r.size)
+        self._rebased = LinearMap(change, entries, entries[:, None], change.shape)
+        self._spread = LinearMap(1.0, sources, targets, (r.size, area))
 
     def jets(self, sd: Jet, effects: Jet) -> list[Jet]:
         """v and the blocks' G, from every row's sd and from the G of one level."""
         own = sd if self._picker is None else sd.mapped(self._picker)
-        return [own.squared(), effects.mapped(self._spread)]
+        return [own.squared(), effects.mapped(self._rebased).mapped(self._spread)]
 
 
 def low_rank_stacks(
@@ -77,7 +78,9 @@ def low_rank_stacks(
             f"{limits.DENSE_BLOCK:,}. Remove a random term, or use fewer levels."
         )
     owner = np.arange(len(terms)).repeat(np.diff(first_effects(terms)))
-    parts = np.hstack(designs), np.hstack(places), owner[:, None] == owner
+    # Orthonormal columns keep I + GA well conditioned, whatever a covariate's units and origin.
+    q, r = zip(*map(np.linalg.qr, designs))
+    parts = np.hstack(q), block_diag(*r), np.hstack(places), owner[:, None] == owner
     return [LowRankStack(chosen, block, *parts) for chosen in stacks(widths)]
 
 

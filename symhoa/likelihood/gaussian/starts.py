@@ -8,6 +8,7 @@ from symhoa.compiler.spec.domain import POSITIVE
 from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.choice import likelihood_of
+from symhoa.likelihood.gaussian.effects import CORRELATION
 from symhoa.likelihood.gaussian.moments import linear_predictor, predictors_by_name
 from symhoa.likelihood.gaussian.structure import FIRST, Moments
 from symhoa.parameters.coordinates import Coordinates
@@ -56,16 +57,26 @@ def _with_share(
     count = sum(len(term.labels) for term in terms)
     variance = (moments.sd(u, sets).value ** 2).mean(axis=-1)
     for term, loading in zip(terms, moments.loadings(u, sets)):
-        squares = loading.value**2 @ term.design**2 / len(term.design)
-        for j, square in enumerate(squares.T):
-            log_sd = np.log(share * variance / (count * square)) / 2
-            point[:, known[term.sd(j)][1]] = log_sd[:, None]
+        size = np.sqrt(share * variance / (count * (loading.value**2).mean(axis=-1)))[:, None]
+        sds, partial = _balanced(term.design)
+        for j, sd in enumerate(sds):
+            point[:, known[term.sd(j)][1]] = np.log(size * sd)
+            for i in range(j):
+                point[:, known[term.cor(i, j)][1]] = link(partial[j, i], *CORRELATION[:2])
     for name in set(normal["sd"]["inputs"]) - set(normal["mean"]["inputs"]):
         one, span = known[name]
         if one.domain == POSITIVE and one.names:
             size = unlink(linear_predictor(one, u[:, span]), *one.link)[0]
             point[:, span] = one.nearest(link(size * np.sqrt(1 - share), *POSITIVE[:2]))
     return point
+
+
+def _balanced(design: Array) -> tuple[Array, Array]:
+    """The sds and partial correlations of G = n (ZᵀZ)⁻¹, which suits any origin of a covariate."""
+    reverse = np.linalg.inv(np.linalg.qr(design[:, ::-1], "r"))[::-1, ::-1]
+    root = reverse * np.sign(reverse.diagonal()) * np.sqrt(len(design))
+    rest = np.sqrt(np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1])
+    return rest[:, 0], np.divide(root, rest, out=np.zeros_like(root), where=rest > 0)
 
 
 def _best_value(

@@ -71,8 +71,9 @@ class Moments:
         return self._in_rows(self._mean, u, sets, derivatives)
 
     def sd(self, u: Array, sets: Array, derivatives: bool = False) -> Jet:
-        """Each row's standard deviation, given the random effects."""
-        return self._in_rows(self._sd, u, sets, derivatives)
+        """Each row's standard deviation, given the random effects; NaN unless it is positive."""
+        jet = self._in_rows(self._sd, u, sets, derivatives)
+        return jet._replace(value=np.where(jet.value > 0, jet.value, np.nan))
 
     def loadings(self, u: Array, sets: Array, derivatives: bool = False) -> list[Jet]:
         return [self._in_rows(one, u, sets, derivatives) for one in self._loadings]

@@ -76,7 +76,7 @@ class Integrated(Likelihood):
         self._tau, self._tau_span = known[term.sd(0)]
         #: The rows given the intercepts, and the same coordinates with τ, which comes last.
         self.rows = likelihood_of(model, in_order(sample, order), Coordinates(own))
-        self._sorted = Coordinates([*own, self._tau])
+        self._with_tau = Coordinates([*own, self._tau])
         #: Which of the model's parameters has the intercept.
         self._a = list(model.spec.parameters).index(term.parameter)
         self.clusters, self._codes = len(term.levels), term.codes[order]
@@ -162,7 +162,7 @@ class Integrated(Likelihood):
             elements, before = elements[short], value[short]
 
     def _node_scores(self, u: Array, found: Posterior) -> tuple[Array, Array, Array]:
-        """b in the rows; the jets with log τ among the predictors; each cluster's h_u."""
+        """At each node: b in the rows, the rows' jets, and each cluster's h_a for every a."""
         coordinates, k, a = self.rows.coordinates, len(self.rows.coordinates.predictors), self._a
         b, jets = self.tau(u[found.elements]) * found.z, found.jets
         if not np.isfinite(jets).all():
@@ -184,7 +184,7 @@ class Integrated(Likelihood):
         second = {pair: plain[j] for pair, j in place.items()}
         second |= {(c, k): by_b[place[min(a, c), max(a, c)]] for c in range(k)}
         second[k, k] = by_b[1 + a] + (jets[place[a, a]] * shares * b * b).sum(axis=0)
-        return np.stack([*plain[: 1 + k], by_b[1 + a], *map(second.get, self._sorted.upper)])
+        return np.stack([*plain[: 1 + k], by_b[1 + a], *(second[p] for p in self._with_tau.upper)])
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
         return in_blocks(self._evaluate, self.length, u, sets)
@@ -194,7 +194,7 @@ class Integrated(Likelihood):
         information = np.empty((len(u), u.shape[1] ** 2))
         for found in self.posteriors(u, sets, 2):
             b, jets, scores = self._node_scores(u, found)
-            _, score[found.elements], expected = self._sorted.contract(
+            _, score[found.elements], expected = self._with_tau.contract(
                 self._expected_jets(found, b, jets)
             )
             scores -= (scores * found.shares).sum(axis=1, keepdims=True)
