@@ -194,6 +194,13 @@ def test_no_answer_depends_on_the_order_of_the_rows(name):
     assert first[:, shuffled.index] == pytest.approx(second, rel=1e-6)
 
 
+def test_the_correlation_of_two_slopes_follows_from_their_partial_correlation():
+    known = {"mu[cor(1,x|g)]": 0.3, "mu[cor(1,w|g)]": -0.5}
+    fit = fitted(formulas="y ~ 1 + (1 + x + w | g)", fixed=known)
+    expected = -0.15 + fit.estimates["mu[pcor(x,w|g)]"] * np.sqrt(0.91 * 0.75)
+    assert fit.test("mu[cor(x, w | g)]", 0, method="r").estimate == pytest.approx(expected)
+
+
 def test_no_answer_depends_on_the_units(published):
     rows, formula = published("sleep"), "Reaction ~ Days + (1 + Days | Subject)"
     plain = fitted(rows, formulas=formula).interval("mu[sd(Days|Subject)]")

@@ -28,15 +28,13 @@ from symhoa.likelihood.integrated.quadrature import (
     normalised,
     placed_rule,
 )
-from symhoa.likelihood.integrated.simulated import SimulatedCovariance
+from symhoa.likelihood.integrated.simulated import FEW_CLUSTERS, SimulatedCovariance
 from symhoa.likelihood.kernel import Compiled
 from symhoa.parameters.coordinates import Coordinates, Links
 from symhoa.parameters.links import relink
 
 #: To bound the memory, a rule may have so many nodes, or else so many nodes times rows.
 _ALWAYS_ALLOWED, _MOST_TERMS = 80, 5_000_000
-#: Simulated clusters that are enough to show the rank of the information.
-_FEW_SIMULATED = 200
 #: Multiples of a moment estimate of τ, from which the search may start.
 _START_FACTORS = np.array([0.5, 1.0, 2.0])
 
@@ -239,7 +237,7 @@ class Integrated(Likelihood):
         """The information in simulated clusters, since the real ones may be too few to span it."""
         try:
             own = self.replaced(self.sample.take(sets))
-            return [SimulatedCovariance(own, u, _FEW_SIMULATED)(u, np.arange(len(u)))[1]]
+            return [SimulatedCovariance(own, u, FEW_CLUSTERS)(u, np.arange(len(u)))[1]]
         except FitError:
             return []
 

@@ -19,6 +19,8 @@ from symhoa.likelihood.base import Canonical
 #: The clusters that are simulated for each data set. The error that they leave in r* is about
 #: 0.01 with eight clusters, and falls as the clusters grow in number.
 SIMULATED_CLUSTERS = 2000
+#: Large clusters are costly, so fewer are simulated: enough for these rows, and no fewer than this.
+_SIMULATED_ROWS, FEW_CLUSTERS = 100_000, 200
 #: A covariance needs two data sets, and each of them costs as much as the real one.
 _FEWEST_SETS = 2
 _SEED = 0
@@ -51,6 +53,8 @@ class SimulatedCovariance(Canonical):
         self, likelihood: Clustered, u_hat: Array, total: int = SIMULATED_CLUSTERS
     ) -> None:
         self.likelihood, self.u_hat = likelihood, u_hat
+        affordable = _SIMULATED_ROWS * likelihood.clusters // likelihood.sample.rows
+        total = min(total, max(affordable, FEW_CLUSTERS))
         self.count = max(math.ceil(total / likelihood.clusters), _FEWEST_SETS)
         self._simulation = lru_cache(_KEPT)(self._simulate)
 
