@@ -9,6 +9,7 @@ import numpy as np
 from symhoa import limits
 from symhoa.compiler.spec.record import Spec
 from symhoa.data.censoring import RowCounts, count_rows, read_censoring, read_truncation
+from symhoa.data.controls import certain_rows
 from symhoa.data.design.formula import Formula, formula_columns
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array, Limits, Sample
@@ -57,6 +58,8 @@ class Selection(NamedTuple):
     columns: Mapping[str, Any] = {}
     #: The number of rows that were flagged as censored, but are exact as their bounds are equal.
     equal_bounds: int = 0
+    #: What is worth knowing, and unlike `notes` is no cause for a warning.
+    remarks: Sequence[str] = ()
 
 
 def select(
@@ -87,6 +90,8 @@ def select(
     conditioning = min(max((k for _, k in lags.values()), default=0), data.rows)
     dropped = int(np.count_nonzero(missing[:, conditioning:])) * (data.sets // len(missing))
     unused = missing if weights is None else missing | (weights == 0)
+    if spec.discrete and not (lags or censoring or truncation):
+        unused = unused | certain_rows(data, formulas, unused)
     gaps = unused.any()
     kept = np.flatnonzero(~unused.all(axis=0)) if gaps else np.arange(data.rows)
     if not kept.size:
@@ -129,7 +134,9 @@ def select(
         rows = "row with a missing value was" if dropped == 1 else "rows with missing values were"
         notes.append(f"{dropped:,} {rows} dropped.")
     equal = int(np.count_nonzero(censoring.equal_bounds & ~unused)) if censoring else 0
-    return Selection(sample, kept, data.faults, dropped, notes, counts, data.labels, equal)
+    return Selection(
+        sample, kept, data.faults, dropped, notes, counts, data.labels, equal, data.remarks
+    )
 
 
 def _mentioned(spec: Spec, roles: Roles, formulas: Sequence[Formula]) -> Iterator[Any]:

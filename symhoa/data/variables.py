@@ -29,6 +29,8 @@ class Variables:
         The "<", "<=", ">", ">=" or "" before each value of the response, if any has one.
     faults : dict
         What is wrong with each data set of a batch that cannot be fitted.
+    notes, remarks : list of str
+        What the user is warned of, and what the user is merely told.
     """
 
     def __init__(self, spec: Spec, table: Table, columns: Mapping[str, Any], many: bool) -> None:
@@ -36,6 +38,7 @@ class Variables:
         self.domains = spec.response | spec.covariates
         self.faults: dict[int, str] = {}
         self.notes: list[str] = []
+        self.remarks: list[str] = []
         for name in columns:
             if name not in self.domains:
                 raise SpecError(
@@ -120,7 +123,7 @@ class Variables:
     def _lacking(self, name: str) -> str:
         return (
             f"The model needs {quote(name)}, and the data have only {listing(self.table.names)}. "
-            f'Say which it is with columns={{"{name}": "..."}} (-c {name}=... on the command line).'
+            f'Say which it is with columns={{"{name}": "COLUMN"}} (-c {name}=COLUMN).'
         ) + (" A number there serves for every row." if name in self.spec.covariates else "")
 
     def _variable(self, name: str) -> Array:

@@ -171,7 +171,7 @@ def build_design(
         raise _too_large(formula.text)
 
     def evaluator(coding: Coding) -> Evaluator:
-        return Evaluator(coding.factor.label, data, rows, place, coding.states)
+        return Evaluator(coding.factor.label, data, rows, place, coding.states, is_learning=True)
 
     codings, offsets = list(map(Coding, formula.factors)), list(map(Coding, formula.offsets))
     values = [coding.learn(evaluator(coding)) for coding in codings]

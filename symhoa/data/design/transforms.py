@@ -15,6 +15,10 @@ from symhoa.data.read.frames import Coded
 from symhoa.errors import DataError, quote, suggest
 
 _STATEFUL = ("center", "scale", "poly", "bs")
+_FOR_A_CONTROL = (
+    " If that row is a control, write a curve that has a level at 0, such as "
+    'formulas="y = a + (d - a)/(1 + (e/x)^b)", and declare its new names in parameters=.'
+)
 
 
 @dataclass
@@ -32,6 +36,8 @@ class Evaluator:
     place: Callable[[int], str]
     states: dict[Node, dict[str, Any]]
     undefined: np.ndarray | None = None
+    #: Whether the rows are those that a formula is fitted to.
+    is_learning: bool = False
 
     def value(self, node: Node) -> np.ndarray | Coded:
         """Return levels, truth values or finite floats, with one row for each observation."""
@@ -83,10 +89,11 @@ class Evaluator:
             return
         row = int(np.argwhere(~finite)[0, 0])
         given = " and ".join(f"{values[row]:g}" for values in inputs)
+        is_control = self.is_learning and "log" in self.label and given == "0"
         raise DataError(
             f"The term {self.label} is not finite in {self.place(row)}"
             f"{f', where it is computed from {given}' if given else ''}. "
-            "Correct the value, or change the term."
+            f"Correct the value, or change the term.{_FOR_A_CONTROL if is_control else ''}"
         )
 
     def _equal(self, left: Node, right: Node) -> np.ndarray:
