@@ -15,6 +15,9 @@ from symhoa.cli.advice import for_command_line
 from symhoa.errors import SymhoaError, SymhoaWarning
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+#: Words from Python and R, and the command that does that job.
+_OTHER_NAMES = dict.fromkeys(("fit", "interval", "report", "plot"), "infer")
+_OTHER_NAMES |= {"summary": "table", "confint": "table", "anova": "drop1"}
 _ASCII = {"−": "-", "×": "x", "≤": "<=", "≥": ">=", "≠": "!=", "∈": "in", "∞": "inf", "′": "'"}
 _ASCII |= {
     "∂": "d",
@@ -36,6 +39,11 @@ class Program(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] in _OTHER_NAMES and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {_OTHER_NAMES[args[0]]!r}?")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         _tolerate_any_encoding()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import symhoa
+from symhoa import catalogue
 from symhoa.cli.options import (
     MOST_POINTS,
     domain,
@@ -40,6 +42,8 @@ class Reading:
     )
 
     def table(self, data: str) -> Table:
+        if data in catalogue.specs() and not os.path.exists(data):
+            raise click.UsageError(f"{quote(data)} is a model. Put it first, and then the data.")
         return symhoa.read_table(data, **vars(self))
 
 

@@ -12,6 +12,7 @@ _METHODS = {
     "skovgaard": "Skovgaard",
     "bartlett": "Bartlett",
 }
+_WITH_ARTICLE = {"bootstrap": "the bootstrap", "predictive": "the predictive distribution"}
 RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
 
@@ -23,7 +24,7 @@ def by_methods(methods: Iterable[str]) -> str:
     """The methods that gave an answer, to follow the word "by"."""
     used = [method for method in dict.fromkeys(methods) if method]
     used = [method for method in used if method != "auto"] or used
-    return " and ".join("the bootstrap" if m == "bootstrap" else method_name(m) for m in used)
+    return " and ".join(_WITH_ARTICLE.get(method, method_name(method)) for method in used)
 
 
 def bound_name(level: float, alternative: str, kind: str, noun: str) -> str:

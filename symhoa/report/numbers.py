@@ -99,6 +99,10 @@ def exact(value: float) -> str:
     return f"{value:.15g}"
 
 
+def whole(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{value:z.0f}"
+
+
 def setting(value: Any) -> str:
     """A covariate's value or level, in a table or a title."""
     return f"{value:.7g}" if isinstance(value, float) else str(value)

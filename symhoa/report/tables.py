@@ -47,12 +47,13 @@ def limits_table(
     before: Callable[[int], list[str]],
     pvalues: Mapping[str, np.ndarray],
     along: bool = False,
+    whole: bool = False,
 ) -> list[str | Table]:
     """A row for each pair of a result's limits, and a line about any simulation.
 
     A row starts with the cells that ``before`` gives, under ``header``. It names its methods if
     the rows differ in them, and its status if any row has trouble. Rows that lie ``along`` a curve
-    are thinned evenly when there are many.
+    are thinned evenly when there are many. ``whole`` limits are counts, and are shown in full.
     """
     lower, upper, status = map(np.ravel, (result.lower, result.upper, result.status))
     count, bootstrap = len(lower), result.bootstrap
@@ -71,9 +72,10 @@ def limits_table(
 
     def row(k: int) -> list[str]:
         simulation = bootstrap if set(methods[k]) <= {"bootstrap", ""} else None
+        ends = [lower[k], upper[k]]
         return [
             *before(k),
-            *numbers.ends([lower[k], upper[k]], np.nan, errors[k]),
+            *(map(numbers.whole, ends) if whole else numbers.ends(ends, np.nan, errors[k])),
             *(tabled_probability(column[k], simulation) for column in pvalues.values()),
             *(cell(k) for cell in words.values()),
         ]

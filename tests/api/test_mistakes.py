@@ -27,6 +27,8 @@ def said(model, data, **options):
         ("censored", "belowLOD", 'left_censored="belowLOD"'),
         ("censored", "detected", 'left_censored="detected == False"'),
         ("event", "is_censored", 'censored="is_censored"'),
+        ("event", "nd", 'left_censored="nd"'),
+        ("left_censored", "detected", 'left_censored="detected == False"'),
     ],
 )
 def test_a_flag_named_for_another_role(option, name, meant):
@@ -35,9 +37,23 @@ def test_a_flag_named_for_another_role(option, name, meant):
     assert not said("weibull", data, **{option: f"`{name}` == True"})
 
 
-@pytest.mark.parametrize("name", ["censored", "running", "not_failed", "event_free", "end"])
-def test_a_flag_named_for_its_role(name):
-    assert not said("weibull", LIFE | {name: FLAGS}, censored=name)
+@pytest.mark.parametrize(
+    ("option", "names"),
+    [
+        ("censored", "censored running not_failed event_free end"),
+        ("event", "failed not_censored detected"),
+        ("left_censored", "censored not_detected nd"),
+    ],
+)
+def test_a_flag_named_for_its_role(option, names):
+    for name in names.split():
+        assert not said("weibull", LIFE | {name: FLAGS}, **{option: name})
+
+
+def test_variances_given_as_standard_errors():
+    studies = LIFE | {"vi": LIFE["x"], "sei": LIFE["x"]}
+    assert "named like a variance" in said("meta", studies, columns={"se": "vi"})
+    assert not said("meta", studies, columns={"se": "sei"})
 
 
 def test_a_link_is_suggested_only_where_it_changes_the_fit():

@@ -170,3 +170,9 @@ def test_an_input_is_never_overwritten(run: Any) -> None:
 def test_mistakes(run: Any, line: str, status: int, message: str) -> None:
     result = run(line, status)
     assert result.stdout == "" and message in result.stderr.splitlines()[-1]
+
+
+def test_first_guesses_are_told_what_to_type(run):
+    assert "Did you mean 'infer'?" in run("fit weibull bearings.csv", 2).stderr
+    assert "Put it first" in run("infer bearings.csv weibull", 2).stderr
+    assert "with -c y=COLUMN." in run("infer weibull motors.csv", 1).stderr

@@ -33,6 +33,11 @@ def test_parts(text, parameter, link, variables):
     [
         (None, "is text"),
         ("x + z", "one parameter must come first"),
+        ("Surv(t, e) ~ x", "name the flag with event="),
+        ("cbind(y, n - y) ~ x", "name the trials"),
+        ("y/n ~ x", "name the trials"),
+        ("y ~ Q('a b')", "in backticks"),
+        ("y ~ a/(1 + (x/e)^b)", "write = in place of ~"),
         ("a + b ~ x", "one parameter must come first"),
         ("sqrt(mu) ~ x", "not a link"),
         ("mu ~", "nothing follows"),

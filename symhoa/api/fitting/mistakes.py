@@ -27,6 +27,12 @@ _NON_DETECT = re.compile(
     r"|left ?cens\w*)\b"
 )
 _DETECTED = re.compile(r"\bdetect(s|ed)?\b")
+_VARIANCE = re.compile(r"vi?|(\w+ )?var(iances?)?( \w+)?")
+_MEANINGS = {
+    "censored": "flags the values that are only lower bounds",
+    "event": "is true where the event was seen",
+    "left_censored": "flags the values that are only upper bounds",
+}
 #: Frequencies that were computed, as 0.1 * 30, miss a whole number by less than this.
 _WHOLE_TOLERANCE = 1e-9
 
@@ -38,38 +44,48 @@ def likely_mistakes(problem: Problem, roles: Roles) -> list[str]:
         *_absent_links(problem),
         *_binary_response(problem),
         *_fractional_weights(problem, roles),
+        *_variances_for_errors(problem),
         *_equal_bounds(problem),
         *_mass_that_no_row_shows(problem),
     ]
 
 
 def _inverted_flags(problem: Problem, roles: Roles) -> Iterator[str]:
-    if name := _flag_column(problem, roles.censored):
-        words, itself = _words(name), _condition(name, True)
-        # With upper=, flagged rows may well be non-detects, and then none is right-censored.
-        if problem.selection.counts.right and (
-            _NON_DETECT.search(words) or _DETECTED.search(words)
-        ):
-            meant = f'"{name}"' if _NON_DETECT.search(words) else _condition(name, False)
-            yield (
-                f"censored= takes the flagged values as lower bounds, but {quote(name)} is named "
-                f"like a flag for non-detects, which are upper bounds. For those write "
-                f"left_censored={meant} (--left-censored). If they are lower bounds, write "
-                f"censored={itself}."
-            )
-        elif _EVENT.search(words) and ("not cens" in words or not _NEGATED.search(words)):
-            yield (
-                f"censored= is true where the event was not seen, but {quote(name)} is named like "
-                f'a flag for events. If it is one, write event="{name}" (--event). If it does '
-                f"mark the censored rows, write censored={itself}."
-            )
-    name = _flag_column(problem, roles.event)
-    if name and _CENSORED.search(_words(name)) and not re.search(r"\bno[nt]?\b", _words(name)):
+    for option, meaning in _MEANINGS.items():
+        if not (name := _flag_column(problem, getattr(roles, option))):
+            continue
+        like, right_option, value = _named_like(_words(name))
+        if not like or (right_option, value) == (option, True):
+            continue
+        if option == "left_censored":
+            # "Censored" does not say on which side, and an event may precede the first look.
+            sound = right_option != option
+        elif right_option == "left_censored":
+            # With upper= no row need be right-censored, and a detection can itself be the event.
+            sound = not problem.selection.counts.right or (option == "event" and not value)
+        else:
+            sound = False
+        if sound:
+            continue
+        meant = f'"{name}"' if value else _condition(name, False)
         yield (
-            f"event= is true where the event was seen, but {quote(name)} is named like a flag for "
-            f'censored rows. If it is one, write censored="{name}" (--censored). If it does mark '
-            f"the events, write event={_condition(name, True)}."
+            f"{option}= {meaning}, but {quote(name)} is named like a flag for {like}. If it is "
+            f"one, write {right_option}={meant} (--{right_option.replace('_', '-')}). If the call "
+            f"is right as it is, write {option}={_condition(name, True)}."
         )
+
+
+def _named_like(words: str) -> tuple[str, str, bool]:
+    """Return what a flag seems to mark, the option for that, and the value to flag."""
+    if _NON_DETECT.search(words):
+        return "non-detects, which are upper bounds", "left_censored", True
+    if _DETECTED.search(words):
+        return "detected values, so that the others are upper bounds", "left_censored", False
+    if _CENSORED.search(words) and not re.search(r"\bno[nt]?\b", words):
+        return "censored rows", "censored", True
+    if _EVENT.search(words) and ("not cens" in words or not _NEGATED.search(words)):
+        return "events", "event", True
+    return "", "", True
 
 
 def _flag_column(problem: Problem, given: Any) -> str | None:
@@ -141,6 +157,15 @@ def _fractional_weights(problem: Problem, roles: Roles) -> Iterator[str]:
             f"{weights[0].sum():,.4g} observations. If they are inverse variances, leave out "
             'weights=: fit "meta" to the standard errors, or for relative precisions add the '
             f'formula "log(sigma) ~ offset(-log(`{roles.weights}`)/2)" to a normal model.'
+        )
+
+
+def _variances_for_errors(problem: Problem) -> Iterator[str]:
+    column = problem.selection.columns.get("se")
+    if isinstance(column, str) and _VARIANCE.fullmatch(_words(column)):
+        yield (
+            f"se is a standard error, but {quote(column)} is named like a variance. If it is one, "
+            "give a column of its square roots. If not, rename it."
         )
 
 

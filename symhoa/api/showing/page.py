@@ -134,7 +134,11 @@ def _likelihood(problem: Problem) -> dict[str, Any]:
     flags |= {"left-censored": request.left_censored}
     named = {} if problem.table.anonymous else problem.selection.columns
     columns = {
-        **{f"column of {name}": column for name, column in named.items() if column != name},
+        **{
+            f"column of {name}" if isinstance(column, str) else name: column
+            for name, column in named.items()
+            if column != name
+        },
         **{role: "an array" if np.ndim(flag) else flag for role, flag in flags.items()},
         "upper bounds": request.upper,
         "weights": request.weights,

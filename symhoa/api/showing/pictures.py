@@ -55,6 +55,8 @@ def plot(
     **limits: Any,
 ) -> Any:
     """See `Fit.plot`. ``limits`` has the level, the method and the options of any simulation."""
+    if isinstance(ax, str):
+        raise SpecError(f"The first argument is the axes. Write plot(kind={quote(ax)}).")
     if kind not in KINDS:
         raise SpecError(f"{quote(kind)} is not a kind of plot. {suggest(kind, KINDS)}")
     takes_interest = (*OF_AN_INTEREST, "contour", "curve")

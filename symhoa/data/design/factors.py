@@ -172,6 +172,8 @@ def _comparand(tree: ast.expr) -> Node:
 def _call(written: str, call: ast.Call, whole: bool) -> Node:
     module, _, function = written.rpartition(".")
     name = function if module in ("np", "numpy", "math") and function in FUNCTIONS else written
+    if name == "Q":
+        raise SpecError("there is no Q(). Put the name in backticks, as in `dose level`.")
     if name not in _OPTIONS:
         raise SpecError(
             f"{quote(written)} is not a transform that a formula may use. "

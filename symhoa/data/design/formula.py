@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 LINKS = ("log", "logit", "probit", "cloglog", "identity")
 
 _OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "%in%", "(", ")")
+#: What to write in place of the left sides that other packages take.
+_LEFT_SIDES_OF_R = {
+    r"^Surv\(": "Put the time there, and name the flag with event= or left_censored=.",
+    r"^cbind\(|^[\w.]+(/|\+I\()": (
+        'For a binomial, put the successes there, and name the trials with columns={"m": "COLUMN"}.'
+    ),
+}
 
 
 class RandomTerm(NamedTuple):
@@ -271,9 +278,11 @@ def _left_side(tokens: list[Token]) -> tuple[str, str | None]:
             if link.removeprefix("np.") in LINKS:
                 return parameter.strip("`"), link.removeprefix("np.")
             raise SpecError(f"{quote(link)} is not a link. Choose from: {listing(LINKS)}.")
+    written = "".join(token.text for token in tokens)
+    remedies = (text for pattern, text in _LEFT_SIDES_OF_R.items() if re.search(pattern, written))
     raise SpecError(
         "the response or one parameter must come first, and then a ~, as in 'time ~ x' or "
-        "'log(sigma) ~ g'."
+        f"'log(sigma) ~ g'. {next(remedies, '')}".rstrip()
     )
 
 

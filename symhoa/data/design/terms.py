@@ -90,7 +90,8 @@ def _exponent(node: Any) -> int:
         raise SpecError("a power crosses terms, as in (a + b)^2. For a square, write I(x^2).")
     if text not in map(str, range(1, limits.INTERACTION_ORDER + 1)):
         raise SpecError(
-            f"the power of a sum of terms must be a number from 1 to {limits.INTERACTION_ORDER}."
+            f"the power of a sum of terms must be a number from 1 to {limits.INTERACTION_ORDER}. "
+            "For a nonlinear curve, write = in place of ~."
         )
     return int(text)
 

@@ -51,10 +51,11 @@ class Comparison(Result):
     def _view(self) -> View:
         def row(k: int) -> list[str]:
             criteria = map(numbers.statistic, (self.loglik[k], self.aic[k], self.aicc[k]))
-            size, weight = self.parameters[k], self.weight[k]
+            size = np.nan if self.status[k] == "failed" else self.parameters[k]
+            weight = self.weight[k]
             return [
                 self.models[k],
-                f"{size:.0f}" if np.isfinite(size) else numbers.MISSING,
+                numbers.whole(size),
                 *criteria,
                 f"{weight:.3f}" if np.isfinite(weight) else numbers.MISSING,
                 self.status[k],

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+#: Above this a float has few digits after the point, and may be whole by chance.
+_LARGEST_COUNT = 1e9
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Curve(Result):
@@ -177,14 +180,24 @@ def _settings(result: Curve | Prediction) -> dict[str, np.ndarray]:
 def _by_setting(result: Curve | Prediction, title: str, centre: str, methods: Value) -> View:
     varying, centres = _settings(result), np.ravel(getattr(result, centre))
     widths = np.ravel(result.upper) - np.ravel(result.lower)
+    whole = isinstance(result, Prediction) and _is_of_a_count(result)
 
     def before(k: int) -> list[str]:
         setting = (numbers.setting(values[k]) for values in varying.values())
-        return [*setting, numbers.limit(centres[k], widths[k])]
+        middle = numbers.whole(centres[k]) if whole else numbers.limit(centres[k], widths[k])
+        return [*setting, middle]
 
     shared = {name: value for name, value in result.at.items() if name not in varying}
     title = f"{interest_name(title, shared)}, by {by_methods([result.method, *np.ravel(methods)])}"
-    return View(title, limits_table(result, (*varying, centre), before, {}, along=True))
+    table = limits_table(result, (*varying, centre), before, {}, along=True, whole=whole)
+    return View(title, table)
+
+
+def _is_of_a_count(result: Prediction) -> bool:
+    """Whether every number is whole, and small enough for a float to show that."""
+    values = np.ravel([result.median, result.lower, result.upper])
+    values = values[np.isfinite(values)]
+    return bool(np.all((values % 1 == 0) & (abs(values) < _LARGEST_COUNT)))
 
 
 def _setting_frame(result: Curve | Prediction, centre: str) -> pd.DataFrame:

@@ -81,7 +81,7 @@ class Summary(Result):
             f"Model {self.model}, fitted to {observations}{dropped}",
             [
                 *_what_was_fitted(self),
-                Table(("parameter", *ESTIMATE), elided(len(names), row)),
+                *([Table(("parameter", *ESTIMATE), elided(len(names), row))] if names else []),
                 f"log-likelihood {numbers.statistic(self.loglik)}{aic}, status {self.status}",
             ],
         )
