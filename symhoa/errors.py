@@ -39,13 +39,13 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     return ", ".join(shown[:limit]) + more
 
 
-def suggest(name: object, known: Iterable[str]) -> str:
+def suggest(name: object, known: Iterable[str], limit: int = 25) -> str:
     """Return a sentence that offers the nearest known name, or lists them all."""
     folded = {option.casefold(): option for option in known}
     nearest = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
     if nearest:
         return f"Did you mean {quote(folded[nearest[0]])}?"
-    return f"Choose from: {listing(folded.values(), 25)}." if folded else "There are none."
+    return f"Choose from: {listing(folded.values(), limit)}." if folded else "There are none."
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

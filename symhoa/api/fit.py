@@ -179,8 +179,9 @@ class Fit(BaseFit):
         16.96
         """
         level, alternative = check_level(level), check_alternative(alternative)
+        options = _simulation(simulation)
         asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        return intervals.interval(self._fitted, asked, level, alternative, _simulation(simulation))
+        return intervals.interval(self._fitted, asked, level, alternative, options)
 
     def test(
         self,
@@ -220,9 +221,8 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("exponential", [1, 2, 6]).test("mu", 2).pvalue, 3)
         0.348
         """
-        alternative = check_alternative(alternative)
+        alternative, options = check_alternative(alternative), _simulation(simulation)
         asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        options = _simulation(simulation)
         return scalar_tests.single_test(self._fitted, asked, value, alternative, options)
 
     def median_unbiased(
@@ -791,7 +791,7 @@ class Fit(BaseFit):
 def _simulation(keywords: dict[str, Any]) -> Simulation:
     for name in keywords.keys() - (known := Simulation.__annotations__):
         raise TypeError(
-            f"There is no argument {name}=. Beyond those in the signature, there are only "
-            f"{listing(known)}."
+            f"There is no argument {name}=. A covariate's value goes in at={{...}}, the confidence "
+            f"in level=, and a side in alternative=. Simulation takes {listing(known)}."
         )
     return Simulation(**keywords)

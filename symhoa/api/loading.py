@@ -20,6 +20,16 @@ from symhoa.stamp import is_generated, is_intact
 
 #: A process that compiles more modules than this forgets them, and reads them from the cache.
 _MOST_MODULES = 1000
+#: What other packages call some models. By its spelling, "logit" would suggest the wrong one.
+_ELSEWHERE = {
+    **dict.fromkeys(("logit", "bernoulli", "binom"), "'binomial'"),
+    "probit": "'binomial', with a formula such as 'probit(p) ~ x'",
+    **dict.fromkeys(("gaussian", "norm", "ols", "lm"), "'normal'"),
+    "genextreme": "'gev', whose xi is minus SciPy's c",
+    "genpareto": "'gpd'",
+    **dict.fromkeys(("nbinom", "negbin"), "'negative_binomial'"),
+    "t": "'student'",
+}
 _modules: dict[str, ModuleType] = {}
 
 
@@ -64,9 +74,9 @@ def load_record(model: Any) -> Spec:
             f'symhoa.fit("normal", data, formulas={quote(model)}).'
         )
     if isinstance(model, str) and not Path(model).suffix and not user_path(model).is_file():
-        raise SpecError(
-            f"There is no model or file {quote(model)}. {suggest(model, catalogue.specs())}"
-        )
+        meant, names = _ELSEWHERE.get(model.strip().lower()), catalogue.specs()
+        advice = f"Here that is {meant}." if meant else suggest(model, names, len(names))
+        raise SpecError(f"There is no model or file {quote(model)}. {advice}")
     return read_file(model)
 
 

@@ -13,6 +13,9 @@ from symhoa.inference import TAILS
 
 
 def as_mapping(value: Any, option: str) -> dict[str, Any]:
+    """A dict by normalised names. A data frame gives its columns as arrays."""
+    if hasattr(value, "columns"):
+        value = {name: value[name].to_numpy() for name in value.columns}
     if value is not None and not isinstance(value, Mapping):
         raise SpecError(f"{option}: give a dict of names and values, not {quote(value)}.")
     return {normal_text(str(name)): item for name, item in (value or {}).items()}

@@ -15,11 +15,13 @@ from symhoa.data.samples import Array
 from symhoa.likelihood.base import Likelihood
 from symhoa.parameters.functions import Constraint
 from symhoa.solve.branches import HIGHER, RUNAWAY, merit, other_starts, promising
+from symhoa.solve.contest import climb, mirrored
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.newton import TOLERANCE, Abandon, maximise
 from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.starts import best_of
 from symhoa.solve.step import Position, constrained_step
+from symhoa.solve.tolerances import SAME_PLACE
 
 #: Newton passes for one constrained fit. Creeping to a boundary takes about one for each e-fold.
 _PASSES = 200
@@ -282,9 +284,30 @@ class Profile:
         if (irregular := ~near.at.converged).any():  # whose information is no guide to the scale
             near.at.scale[irregular] = self.visit(near.cases[irregular], starts[irregular]).at.scale
         trial = self.attempt(near, points.x[owner], starts)
-        order = np.lexsort((-merit(trial.at), owner))
+        heights = merit(trial.at)
+        if self._is_the_estimates:
+            rivals = np.flatnonzero(
+                (heights > merit(points.at)[owner] + HIGHER) & points.at.attained[owner]
+            )
+            heights[rivals[self._of_a_mirror_image(trial[rivals])]] = -np.inf
+        order = np.lexsort((-heights, owner))
         index, places = np.unique(owner[order], return_index=True)
         best = trial[order[places]]
-        wins = merit(best.at) > merit(points.at)[index] + HIGHER
+        wins = heights[order[places]] > merit(points.at)[index] + HIGHER
         points[index[wins]], improved[index[wins]] = best[wins], True
         return improved
+
+    def _of_a_mirror_image(self, points: Points) -> Array:
+        """Whether constrained maxima belong to the same fit as the estimate, with labels swapped.
+
+        There ψ means something else, such as the other asymptote of a logistic curve. A point
+        belongs to an image if it climbs to it, and its ψ is nearer to the image's than to ψ̂.
+        """
+        if not len(points):
+            return np.zeros(0, dtype=bool)
+        sets, origin = self.sets[points.cases], self.origin[points.cases]
+        tops = climb(self.likelihood, points.at.u, sets).u
+        same_fit = mirrored(self.likelihood, tops, origin.at.u, sets, self.estimate.noise[sets])
+        x = self.constraint.take(points.cases)(tops)[0]
+        to_image, to_estimate = (np.abs(points.x - one).sum(axis=1) for one in (x, origin.x))
+        return same_fit & (to_image < (1 - SAME_PLACE) * to_estimate)

@@ -93,6 +93,7 @@ def test_two_settings_in_one_interest(published):
     ("arguments", "message"),
     [
         ({"formula": "rate ~ conc"}, "formulas="),
+        ({"columns": "rate ~ conc"}, "Write formulas='rate ~ conc'"),
         ({"family": "gamma"}, "model comes first"),
         ({"formulas": "log(rate) ~ conc"}, r"log\(mu\) ~ conc.*lognormal"),
         ({"formulas": "rates ~ conc"}, "Did you mean 'rate'"),
@@ -112,5 +113,7 @@ def test_a_mistake_is_named(arguments, message):
 def test_a_formula_in_place_of_the_model():
     with pytest.raises(SpecError, match="formulas='rate ~ conc'"):
         symhoa.fit("rate ~ conc", KINETICS)
+    with pytest.raises(SpecError, match="Here that is 'binomial'"):
+        symhoa.fit("logit", KINETICS)
     with pytest.raises(TypeError, match="Did you mean weights="):
         symhoa.fit("normal", LIFE, weight="w")

@@ -121,6 +121,32 @@ def test_solving_for_a_time_gives_the_quantile():
     )
 
 
+def test_solving_for_a_return_period():
+    fit = symhoa.fit("gumbel", LIFE)
+    solved, direct = fit.solve("quantile(1 - 1/T) = 300", "T"), fit.interval("1/survival(300)")
+    assert same([solved.lower, solved.upper], [direct.lower, direct.upper])
+
+
+def test_a_test_keeps_to_the_estimates_labels():
+    # With the sign of b reversed, low and high change places and the fit is the same.
+    dose = np.array([0.1, 0.3, 1, 3, 10, 30]).repeat(2)
+    rows = {"dose": dose, "y": 10 + 90 / (1 + (dose / 2) ** 1.3) + 3 * np.cos(np.arange(12) ** 2)}
+    curve, new = "y = low + (high - low)/(1 + (dose/c)^b)", dict.fromkeys(("low", "high"), "real")
+    signed, positive = (
+        symhoa.fit(
+            "normal",
+            rows,
+            formulas=curve,
+            parameters=new | {"c": "positive", "b": b},
+            start={"b": 1},
+        )
+        for b in ("real", "positive")
+    )
+    value = signed.estimates["low"] + 1
+    assert signed.test("high", value, method="r").r > 5
+    assert same(signed.interval("high").pieces, positive.interval("high").pieces)
+
+
 def test_solving_is_fiellers_problem(published):
     rows = published("mtcars")
     found = symhoa.fit("normal", rows, formulas="wt ~ hp").solve("mean = 4", "hp")
@@ -129,7 +155,9 @@ def test_solving_is_fiellers_problem(published):
         .fit()
         .get_prediction(pd.DataFrame({"hp": [found.lower, found.upper]}))
     )
-    assert same(np.abs(band.predicted_mean - 4) / band.se_mean, [stats.t.isf(0.025, 30)] * 2, NEAR_T)
+    assert same(
+        np.abs(band.predicted_mean - 4) / band.se_mean, [stats.t.isf(0.025, 30)] * 2, NEAR_T
+    )
 
 
 def test_a_flat_line_may_reach_a_value_on_either_side():

@@ -118,11 +118,14 @@ class Vocabulary:
                     f"at: {name} is a parameter, not a covariate. To hold it at a value, fit with "
                     f"fixed={{'{name}': ...}}."
                 )
-            if name not in NAME.findall(" ".join(texts)):
-                raise SpecError(
-                    f"at: {quote(name)} is not a covariate of this fit, nor a name in the "
-                    f"expression. {suggest(name, self.covariates)}"
-                )
+            if name in NAME.findall(" ".join(texts)):
+                continue
+            if self.model.kernel.INTERESTS.get(texts[0], {}).get("arguments"):
+                raise SpecError(f"{texts[0]} takes an argument. Write {texts[0]}({name}).")
+            raise SpecError(
+                f"at: {quote(name)} is not a covariate of this fit, nor a name in the expression. "
+                f"{suggest(name, self.covariates)}"
+            )
 
     def _function_of(self, text: str) -> Function:
         name, words = split_call(text)

@@ -29,6 +29,7 @@ _FOREIGN = {
     "duration_col": 'The response goes in the formula, as in formulas="time ~ 1".',
     "event_col": "Write event=.",
     "event_observed": "Write event=.",
+    "trials": 'The column of trials is the binomial\'s m: columns={"m": "n"}.',
     "freq_weights": "Write weights=.",
 }
 
@@ -56,6 +57,9 @@ class Request:
     def checked(cls, arguments: Mapping[str, Any]) -> "Request":
         """From a call's arguments by name, where None is no table and one formula is a list."""
         own = {one.name: arguments.get(one.name) for one in fields(cls)}
+        if isinstance(text := own["columns"], str):
+            call = f"formulas={text!r}" if {"~", "="} & set(text) else f"columns={{'y': {text!r}}}"
+            raise SpecError(f"The third argument is columns, a dict. Write {call}.")
         tables = {name: as_mapping(own[name], name) for name in _TABLES}
         return cls(**own | tables | {"formulas": tuple(as_list(own["formulas"]))})
 

@@ -37,6 +37,13 @@ from symhoa.solve.diagnosis import CONVERGED
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 #: A bootstrap limit is sought up to so many doublings beyond r's, and to this share of the way.
 _DOUBLINGS, _PRECISION = 8, 1e-3
+#: A free name's typical values and domain, by which of these values the expression can take.
+_PROBES = np.array([-0.5, 0.5, 2.0])
+_BY_PROBES: dict[tuple[bool, ...], tuple[Ends, Ends]] = {
+    (False, True, False): ((0.05, 0.95), UNIT[:2]),
+    (False, True, True): ((0.1, 10.0), POSITIVE[:2]),
+    (False, False, True): ((2.0, 100.0), (1.0, np.inf)),
+}
 
 
 def solve(
@@ -60,7 +67,7 @@ def solve(
         finite = np.clip(x, -sys.float_info.max, sys.float_info.max)
         return Vocabulary(problem, at | {variable: finite}, strict=False).interest(side)
 
-    span, ends = _range_of(problem, variable, side)
+    span, ends = _range_of(problem, variable) or _range_of_free_name(fitted, variable, side, build)
     probe = build(np.array(span))
     if probe.count is None:
         raise SpecError(f"{quote(side)} does not depend on {variable}, so it cannot be solved for.")
@@ -122,9 +129,9 @@ def _as_function_and_target(equation: str) -> tuple[str, float]:
     return f"({left}) - ({right})", 0.0
 
 
-def _range_of(problem: Problem, variable: str, text: str) -> tuple[Ends, Ends]:
-    """Typical values of the variable, from which the search starts, and its domain."""
-    spec, name = problem.model.spec, re.escape(variable)
+def _range_of(problem: Problem, variable: str) -> tuple[Ends, Ends] | None:
+    """Typical values of a covariate, from which the search starts, and its domain."""
+    spec = problem.model.spec
     if variable in spec.covariates:
         return _span(problem.sample.row[variable]), spec.covariates[variable][:2]
     if variable in covariates_of(problem):
@@ -137,11 +144,20 @@ def _range_of(problem: Problem, variable: str, text: str) -> tuple[Ends, Ends]:
         rows = (design.rows(design.example | below, strict=False)[0] for design in designs)
         positive = span[0] >= 0 and any(np.isnan(row).any(axis=1).all() for row in rows)
         return span, POSITIVE[:2] if positive else LINE
-    if re.search(rf"\bquantile\(\s*{name}\s*\)", text):
-        return (0.05, 0.95), UNIT[:2]
-    response = problem.model.responses[0]
-    is_response = re.search(rf"\b(cdf|survival|hazard)\(\s*{name}\s*\)", text)
-    return _span(problem.sample.row[response]), spec.response[response][:2] if is_response else LINE
+    return None
+
+
+@np.errstate(all="ignore")
+def _range_of_free_name(
+    fitted: Fitted, variable: str, text: str, build: Callable[[Array], Function]
+) -> tuple[Ends, Ends]:
+    """The same for a value of the response, a probability, a return period or any other name."""
+    problem, (response, *_) = fitted.problem, fitted.problem.model.responses
+    typical = _span(problem.sample.row[response])
+    if re.search(rf"\b(cdf|survival|hazard)\(\s*{re.escape(variable)}\s*\)", text):
+        return typical, problem.model.spec.response[response][:2]
+    values = build(_PROBES).natural(fitted.estimate.best.u.repeat(len(_PROBES), axis=0))[0]
+    return _BY_PROBES.get(tuple(np.isfinite(values).tolist()), (typical, LINE))
 
 
 def _span(values: Array) -> Ends:

@@ -164,7 +164,7 @@ class _Parser(Cursor):
         elif token.text in ("e", "E"):
             advice = "For Euler's number write exp(1)."
         else:
-            advice = suggest(token.text, self.scope.names)
+            advice = suggest(token.text, [*self.scope.names, *self.scope.functions])
         raise self.fault(f"{quote(token.text)} is not declared. {advice}", token)
 
     def call(self, token: Token) -> Any:
