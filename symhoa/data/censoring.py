@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.compiler.spec.domain import Domain
-from symhoa.data.design.conditions import evaluate_condition
 from symhoa.data.samples import Array, Limits
 from symhoa.data.variables import Variables, finite_number
 from symhoa.errors import SpecError
@@ -124,6 +123,8 @@ def _read_flags(data: Variables, role: str, given: Any) -> Array:
     """Return 1, 0 or NaN for each row, from a column's name, a condition or an array."""
     if not isinstance(given, str):
         return data.shaped(f"{role}=", data.table.flags_beside(f"{role}=", given))
+    from symhoa.data.design.conditions import evaluate_condition
+
     return data.shaped(given, evaluate_condition(given, data.table, role))
 
 

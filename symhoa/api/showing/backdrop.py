@@ -10,7 +10,6 @@ from symhoa.api.fitting.problem import Problem
 from symhoa.compiler.spec.record import Spec, split_call
 from symhoa.compiler.spec.tokens import NAME
 from symhoa.data.design.formula import formula_columns
-from symhoa.report.plots.empirical import Rows
 
 #: The features of a distribution that are on the scale of the response.
 _CENTRES = ("mean", "median", "quantile")
@@ -63,6 +62,8 @@ def backdrop(
 
 def row_kinds(problem: Problem) -> np.ndarray:
     """Whether each row is "observed", or else how it is censored."""
+    from symhoa.report.plots.empirical import Rows
+
     kinds = Rows(**_rows(problem)).kinds()
     return np.select(list(kinds.values()), list(kinds), "right-censored")
 
