@@ -8,7 +8,7 @@ from timing import show
 
 import symhoa
 
-ROWS, SAMPLES, REPLICATES = 8, 1500, 1000
+ROWS, SAMPLES, REPLICATES = 8, 1200, 400
 LAWS = {
     "normal": ("normal", stats.norm(1, 2)),
     "Weibull, shape 1.5": ("weibull", stats.weibull_min(1.5, scale=2)),

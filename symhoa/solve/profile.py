@@ -38,6 +38,10 @@ _HOPELESS = 50.0
 _WIDENINGS = (0.1, 0.5, 2.0, -0.1, -0.5)
 #: An end of ψ's range is approached to this many e-folds, where ℓ has its limit to 11 digits.
 _AT_THE_END = 25.0
+#: A profile that has fallen this many times less than its quadratic model may be another peak's.
+_SHALLOW = 25.0
+#: The shares of the way by which to stay on the estimate's own peak.
+_WALK = np.geomspace(1 / 64, 1, 13)
 
 
 @dataclass
@@ -114,6 +118,7 @@ class Profile:
         near = self.origin[cases]
         if not at_end.any():
             points = self.reach(near, x)
+            self._keep_labels(near, points)
             self.improve(points)
             return points
         # The tangent is followed a short way only, since the other parameters settle.
@@ -296,6 +301,21 @@ class Profile:
         wins = heights[order[places]] > merit(points.at)[index] + HIGHER
         points[index[wins]], improved[index[wins]] = best[wins], True
         return improved
+
+    def _keep_labels(self, origin: Points, points: Points) -> None:
+        """Where one long stride has landed on a mirror image, walk there instead, in place."""
+        if not self._is_the_estimates or self.likelihood.is_full_family or points.x.shape[1] > 1:
+            return
+        variance = np.exp(origin.at.logdet - self.estimate.best.logdet[self.sets[origin.cases]])
+        drop = origin.at.value - points.at.value
+        shallow = _SHALLOW * 2 * drop < (points.x - origin.x)[:, 0] ** 2 / variance
+        index = np.flatnonzero(shallow & (drop > 0) & points.at.converged & origin.at.converged)
+        if not len(index := index[self._of_a_mirror_image(points[index])]):
+            return
+        walked, way = origin[index], points.x[index] - origin.x[index]
+        for share in _WALK:
+            walked = self.reach(walked, origin.x[index] + share * way)
+        points[index] = walked
 
     def _of_a_mirror_image(self, points: Points) -> Array:
         """Whether constrained maxima belong to the same fit as the estimate, with labels swapped.

@@ -142,8 +142,8 @@ def test_a_test_keeps_to_the_estimates_labels():
         )
         for b in ("real", "positive")
     )
-    value = signed.estimates["low"] + 1
-    assert signed.test("high", value, method="r").r > 5
+    for value in (0, signed.estimates["low"] + 1):
+        assert signed.test("high", value, method="r").r > 5
     assert same(signed.interval("high").pieces, positive.interval("high").pieces)
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.expressions.lattice import lattice_of
 from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, shown_at
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
@@ -94,7 +93,11 @@ def ask(
         prior = as_expression(prior, spec)
         log_prior = prior if prior == "default" and prior not in spec.parameters else None
         log_prior = log_prior or vocabulary.prior(prior)
-    lattice = lattice_of(problem, function, text, continuity) if continuity else None
+    lattice = None
+    if continuity:
+        from symhoa.api.expressions.lattice import lattice_of
+
+        lattice = lattice_of(problem, function, text, continuity)
     question = Question(function, statistic_of(method), log_prior, lattice)
     return Asked(question, method, text, vocabulary.at, prior)
 

@@ -14,7 +14,7 @@ from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import one_of
 from symhoa.api.questions.asking import single_setting
-from symhoa.api.questions.rows import row_limits, row_pvalues
+from symhoa.api.questions.rows import row_limits, with_pvalues
 from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError, listing, quote, suggest
@@ -35,8 +35,8 @@ def table(fitted: Fitted, level: float, method: str, simulation: Simulation) -> 
         return [named(problem.regression, name, {}) for name in names]
 
     fields = row_limits(fitted, interests, method, level, "two-sided", simulation, "rows")
-    pvalue = row_pvalues(fitted, interests, method, simulation)
-    return announced(Coefficients(**fields, names=names, pvalue=pvalue))
+    fields = with_pvalues(fields, fitted, interests, names, method, simulation)
+    return announced(Coefficients(**fields))
 
 
 def contrasts(
@@ -64,20 +64,13 @@ def contrasts(
         return [combination(coordinates.predictors[a], coordinates.spans[a], differences)]
 
     fields = row_limits(fitted, interests, method, level, "two-sided", simulation, "pairs")
-    pvalue = row_pvalues(fitted, interests, method, simulation)
+    names = [f"{levels[b]} - {levels[a]}" for a, b in zip(first, second)]
+    fields = with_pvalues(fields, fitted, interests, names, method, simulation)
     link = problem.regression.formulas[parameter].link
     scale = parameter if link in (None, "identity") else f"{link}({parameter})"
     fields["notes"] += (f"These are differences in {scale}{shown_at(at)}.",)
-    return announced(
-        Contrasts(
-            **fields,
-            parameter=parameter,
-            factor=factor,
-            names=tuple(f"{levels[b]} - {levels[a]}" for a, b in zip(first, second)),
-            pvalue=pvalue,
-            adjusted=tukey(pvalue, len(levels), _residual_df(problem, parameter)),
-        )
-    )
+    adjusted = tukey(fields["pvalue"], len(levels), _residual_df(problem, parameter))
+    return announced(Contrasts(**fields, parameter=parameter, factor=factor, adjusted=adjusted))
 
 
 def tukey(pvalue: Array, levels: int, df: float) -> Array:

@@ -1,5 +1,6 @@
 """Intervals and tests for many interests of one fit: a table's rows, or a curve's points."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.questions.asking import statistic_of
 from symhoa.api.questions.fallback import Answers, Interests, completed_limits, completed_tests
 from symhoa.api.simulation import Simulation
-from symhoa.data.samples import Array
+from symhoa.errors import listing
 from symhoa.inference import ConfidenceSets, Tests, interest_sets, interest_tests
 from symhoa.inference.statuses import OPEN, UNRELIABLE
 
@@ -49,8 +50,15 @@ def row_limits(
     }
 
 
-def row_pvalues(fitted: Fitted, interests: Interests, method: str, simulation: Simulation) -> Array:
-    """The two-sided p-value of 0 for each interest; NaN where 0 is not inside its range."""
+def with_pvalues(
+    fields: dict[str, Any],
+    fitted: Fitted,
+    interests: Interests,
+    names: Sequence[str],
+    method: str,
+    simulation: Simulation,
+) -> dict[str, Any]:
+    """Add the two-sided p-value of 0 to each row; NaN where 0 is not inside its range."""
     functions = interests(fitted.problem)
     zeros = [0.0 if f.ends[0] < 0 < f.ends[1] else np.nan for f in functions]
     values = np.repeat(zeros, [f.count or 1 for f in functions])
@@ -59,7 +67,19 @@ def row_pvalues(fitted: Fitted, interests: Interests, method: str, simulation: S
         found = interest_tests(fitted.estimate, functions, statistic_of(method), values)
         return completed_tests(fitted, found, interests, method, values, "two-sided", simulation)
 
-    return fitted.run(task)[0].found.pvalue
+    answers, trouble = fitted.run(task)
+    pvalue, notes, labels = answers.found.pvalue, [], np.array(names, object)
+    simulated = (answers.methods == "bootstrap") & ~np.isnan(pvalue)
+    if simulated.any() and (record := answers.monte_carlo()):
+        notes.append(
+            f"The p-value of {listing(labels[simulated])} is by the bootstrap, whose "
+            f"{record.replicates:,} replicates cannot give less than {2 / (record.replicates + 1):.2g}."
+        )
+    if (lost := np.isnan(pvalue) & ~np.isnan(values)).any():
+        trouble.append(f"No p-value was found for {listing(labels[lost])}. test() says why.")
+    warnings = dict.fromkeys([*fields["warnings"], *trouble, *answers.trouble])
+    added = {"names": tuple(names), "pvalue": pvalue, "warnings": tuple(warnings)}
+    return fields | added | {"notes": (*fields["notes"], *notes)}
 
 
 def _counted(found: ConfidenceSets, what: str) -> list[str]:

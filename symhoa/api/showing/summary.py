@@ -66,7 +66,7 @@ def summarise(problem: Problem, **numbers: Any) -> Summary:
         fixed=dict(regression.coordinates.fixed),
         groups=dict(regression.dependence.groups) if regression.dependence else {},
         rows=_row_counts(problem),
-        notes=_correlation(problem),
+        notes=(*problem.selection.remarks, *_correlation(problem)),
         dropped=problem.selection.dropped,
         aic=aic(problem, numbers["loglik"]),
     )
