@@ -61,6 +61,10 @@ UNTRUNCATED = "The new observation is from the whole distribution, without the d
 TYPICAL_CLUSTER = (
     "This is for a typical cluster, whose random effects are 0; not over all clusters."
 )
+MIRRORED = (
+    "The p-value of {name} comes from a mirror image of the estimate: the same fit with its labels "
+    "swapped, which the interval leaves out. To rule it out, narrow a domain, as to 'positive'."
+)
 JUMPED = "The statistic jumps at the {side} limit, so that tail's error is not the nominal one."
 
 _SIDES = ("lower", "upper")

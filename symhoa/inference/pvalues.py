@@ -46,6 +46,7 @@ def _own_tests(scalar: Scalar, values: Any, alternative: str) -> Tests:
     found.status[np.isnan(points.x[:, 0]) & scalar.usable & ~scalar.degenerate] = (
         statuses.UNATTAINABLE
     )
+    found.status[scalar.profile.relabelled(points)] = statuses.MIRROR
     if tail:
         pvalue = special.ndtr(-tail * found.statistic)
     elif scalar.question.lattice is None:

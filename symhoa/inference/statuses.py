@@ -25,6 +25,8 @@ UNATTAINABLE = "unattainable"
 UNRELIABLE = "unreliable"
 BROKEN_LINE = "broken line"
 FAILED = "failed"
+#: The hypothesis is met by the same fit with its labels swapped, such as b for −b.
+MIRROR = "mirror image"
 #: The interest is undefined at the estimate, or does not change with the parameters there.
 UNDEFINED = "undefined"
 #: Further statuses of a limit: the set runs to the end of the range; the statistic jumps past z

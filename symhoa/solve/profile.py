@@ -40,8 +40,6 @@ _WIDENINGS = (0.1, 0.5, 2.0, -0.1, -0.5)
 _AT_THE_END = 25.0
 #: A profile that has fallen this many times less than its quadratic model may be another peak's.
 _SHALLOW = 25.0
-#: The shares of the way by which to stay on the estimate's own peak.
-_WALK = np.geomspace(1 / 64, 1, 13)
 
 
 @dataclass
@@ -118,7 +116,6 @@ class Profile:
         near = self.origin[cases]
         if not at_end.any():
             points = self.reach(near, x)
-            self._keep_labels(near, points)
             self.improve(points)
             return points
         # The tangent is followed a short way only, since the other parameters settle.
@@ -302,20 +299,18 @@ class Profile:
         points[index[wins]], improved[index[wins]] = best[wins], True
         return improved
 
-    def _keep_labels(self, origin: Points, points: Points) -> None:
-        """Where one long stride has landed on a mirror image, walk there instead, in place."""
-        if not self._is_the_estimates or self.likelihood.is_full_family or points.x.shape[1] > 1:
-            return
-        variance = np.exp(origin.at.logdet - self.estimate.best.logdet[self.sets[origin.cases]])
-        drop = origin.at.value - points.at.value
-        shallow = _SHALLOW * 2 * drop < (points.x - origin.x)[:, 0] ** 2 / variance
-        index = np.flatnonzero(shallow & (drop > 0) & points.at.converged & origin.at.converged)
-        if not len(index := index[self._of_a_mirror_image(points[index])]):
-            return
-        walked, way = origin[index], points.x[index] - origin.x[index]
-        for share in _WALK:
-            walked = self.reach(walked, origin.x[index] + share * way)
-        points[index] = walked
+    def relabelled(self, points: Points) -> Array:
+        """Whether maxima under one constraint have slid over to a mirror image of the estimate."""
+        estimate, origin, found = self.estimate, self.origin, np.zeros(len(points), dtype=bool)
+        if self.likelihood.is_full_family:
+            return found
+        cases, sets = points.cases, self.sets[points.cases]
+        variance = np.exp(origin.at.logdet[cases] - estimate.best.logdet[sets])
+        drop = origin.at.value[cases] - points.at.value
+        shallow = _SHALLOW * 2 * drop + 1 < (points.x - origin.x[cases])[:, 0] ** 2 / variance
+        index = np.flatnonzero(shallow & points.at.converged & estimate.regular[sets])
+        found[index] = self._of_a_mirror_image(points[index])
+        return found
 
     def _of_a_mirror_image(self, points: Points) -> Array:
         """Whether constrained maxima belong to the same fit as the estimate, with labels swapped.

@@ -127,7 +127,7 @@ def test_solving_for_a_return_period():
     assert same([solved.lower, solved.upper], [direct.lower, direct.upper])
 
 
-def test_a_test_keeps_to_the_estimates_labels():
+def test_a_test_that_swaps_labels_says_so():
     # With the sign of b reversed, low and high change places and the fit is the same.
     dose = np.array([0.1, 0.3, 1, 3, 10, 30]).repeat(2)
     rows = {"dose": dose, "y": 10 + 90 / (1 + (dose / 2) ** 1.3) + 3 * np.cos(np.arange(12) ** 2)}
@@ -142,8 +142,11 @@ def test_a_test_keeps_to_the_estimates_labels():
         )
         for b in ("real", "positive")
     )
-    for value in (0, signed.estimates["low"] + 1):
-        assert signed.test("high", value, method="r").r > 5
+    with pytest.warns(SymhoaWarning, match="mirror image"):
+        swapped = signed.test("high", 0)
+    assert swapped.status == "mirror image" and same(
+        swapped.pvalue, positive.test("low", 0).pvalue, 1e-4
+    )
     assert same(signed.interval("high").pieces, positive.interval("high").pieces)
 
 

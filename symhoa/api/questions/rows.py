@@ -12,7 +12,7 @@ from symhoa.api.questions.fallback import Answers, Interests, completed_limits, 
 from symhoa.api.simulation import Simulation
 from symhoa.errors import listing
 from symhoa.inference import ConfidenceSets, Tests, interest_sets, interest_tests
-from symhoa.inference.statuses import OPEN, UNRELIABLE
+from symhoa.inference.statuses import MIRROR, OPEN, UNRELIABLE
 
 
 def row_limits(
@@ -72,11 +72,12 @@ def with_pvalues(
     simulated = (answers.methods == "bootstrap") & ~np.isnan(pvalue)
     if simulated.any() and (record := answers.monte_carlo()):
         notes.append(
-            f"The p-value of {listing(labels[simulated])} is by the bootstrap, whose "
-            f"{record.replicates:,} replicates cannot give less than {2 / (record.replicates + 1):.2g}."
+            f"The p-value of {listing(labels[simulated])} is by the bootstrap, which cannot give "
+            f"less than {2 / (record.replicates + 1):.2g} with {record.replicates:,} replicates."
         )
     if (lost := np.isnan(pvalue) & ~np.isnan(values)).any():
         trouble.append(f"No p-value was found for {listing(labels[lost])}. test() says why.")
+    trouble += [wording.MIRRORED.format(name=n) for n in labels[answers.found.status == MIRROR]]
     warnings = dict.fromkeys([*fields["warnings"], *trouble, *answers.trouble])
     added = {"names": tuple(names), "pvalue": pvalue, "warnings": tuple(warnings)}
     return fields | added | {"notes": (*fields["notes"], *notes)}

@@ -15,7 +15,7 @@ from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.inference import Scalar, Tests, scalar_tests
-from symhoa.inference.statuses import UNRELIABLE
+from symhoa.inference.statuses import MIRROR, UNRELIABLE
 from symhoa.report.results import Test
 
 #: Far out on a link's scale, a log-likelihood that changes less than this has reached its limit.
@@ -51,6 +51,7 @@ def single_test(
         )
         raise FitError(" ".join([cause, *answer.trouble]))
     trouble += answer.trouble
+    trouble += [wording.MIRRORED.format(name=asked.text)] * (found.status[0] == MIRROR)
     trouble += wording.doubts(found.pivots.at(found.status == UNRELIABLE))
     return announced(
         Test(
