@@ -12,7 +12,7 @@ from symhoa.compiler.derive.closed_forms import Normal, normal_form
 from symhoa.compiler.derive.directions import Source, source_of_directions
 from symhoa.compiler.derive.features import Features
 from symhoa.compiler.derive.stabilised import Stabilised, stabilise
-from symhoa.compiler.derive.support import domain_ends, point_masses, support_conditions
+from symhoa.compiler.derive.support import point_masses, support_conditions
 from symhoa.compiler.spec.symbolic import Symbolic
 
 #: The forms of φ(θ), each a sum over the rows:
@@ -47,6 +47,8 @@ class Derived:
     edged: bool
     #: Whether the place where it is 0 depends on the parameters.
     moving_support: bool
+    #: The places of a continuous response's point masses; None for one that is not a number.
+    atoms: tuple[float | None, ...]
     normal: Normal | None
     features: Features
 
@@ -59,16 +61,19 @@ def derive_model(model: Symbolic) -> Derived:
     moving = any(condition.has(*model.parameters) for condition in conditions)
     family = None if moving else family_of(lowered)
     linear, rank = _is_linear(lowered), family.rank if family else 0
+    atoms = tuple(float(x) if x.is_number else None for x in sp.ordered(point_masses(model)))
     return Derived(
         model=model,
         stable=stable,
         source=source,
-        phi=_form_of_phi(model, source, linear, rank, moving),
+        # A response at a point mass cannot move, and no integral covers it.
+        phi="empirical" if atoms else _form_of_phi(model, source, linear, rank, moving),
         linear=linear,
         rank=rank if stable.outside is sp.false else 0,
         smoothness=smoothness_of(lowered),
         edged=stable.outside is not sp.false or stable.log_density.has(-sp.oo, sp.oo),
         moving_support=moving,
+        atoms=atoms,
         normal=normal_form(model),
         features=Features(model, stable),
     )
@@ -76,9 +81,6 @@ def derive_model(model: Symbolic) -> Derived:
 
 def _form_of_phi(model: Symbolic, source: Source, linear: bool, rank: int, moving: bool) -> Phi:
     counts, responses = model.spec.discrete, len(model.responses)
-    ends = set(domain_ends(model.domains[model.responses[0]]))
-    if point_masses(model) & ends:  # such a response cannot move, and no integral covers it
-        return "empirical"
     if source.kind != "none" and (linear or not counts):
         return "directions"
     if responses == 1:

@@ -11,6 +11,7 @@ import numpy as np
 from symhoa.data.samples import Array, Sets, pick
 from symhoa.likelihood.jets import exponential, jet_size, log_complement, log_sum, logarithm
 from symhoa.likelihood.kernel import Compiled, Eta, Row
+from symhoa.numerics.distribution import LEAST_MISSING_MASS
 from symhoa.numerics.quadrature import (
     Density,
     half_line,
@@ -37,13 +38,12 @@ _SMALLEST = 1e-200
 _PARTS, _MOST_CUTS = 4, 8
 #: If all the parts are still rough after so many cuts, the density is noisy, and cutting is futile.
 _NOISY_CUTS = 3
-#: The shortfalls in total mass that quadrature can tell from its own error: for a smooth density,
-#: and for one with a kink or an edge.
-_MISSING_MASS, _ROUGHLY_MISSING = 1e-8, 1e-4
+#: The least shortfall in total mass that these rules can tell from their error at a kink or edge.
+_ROUGHLY_MISSING = 1e-4
 #: Whether mass is ever missing is judged at so many points, with links of at most this size.
 _PROBES, _PROBED_LINKS = 32, 1.0
 #: The logs of a tail that is the smaller one, and of one whose complement still has its digits.
-_HALF, _NEARLY_ALL = np.log(0.5), np.log(0.99)
+_HALF, NEARLY_ALL = np.log(0.5), np.log(0.99)
 #: From so many rows on, one quadrature beats an incomplete gamma or beta function in each.
 _MANY_ROWS = 100
 #: About how many times a distribution's width the range of a sample from it is.
@@ -65,7 +65,8 @@ def can_share(model: Compiled, eta: Eta, row: Row) -> bool:
 
 def least_missing_mass(model: Compiled) -> float:
     """A density whose total is short of 1 by this much has the rest of its mass at infinity."""
-    return _MISSING_MASS if model.kernel.SMOOTH and not model.kernel.EDGED else _ROUGHLY_MISSING
+    smooth = model.kernel.SMOOTH and not model.kernel.EDGED
+    return LEAST_MISSING_MASS if smooth else _ROUGHLY_MISSING
 
 
 class SharedTails:
@@ -99,7 +100,7 @@ class SharedTails:
         tails = _in_one_pass(density, points, spread, order)
         if (unknown := np.isnan(tails[0])).any():
             # In a proper distribution either tail gives the other, unless it is nearly 1.
-            lost = ~(tails[0] < _NEARLY_ALL).any(axis=0) if self._always_proper else unknown.any(0)
+            lost = ~(tails[0] < NEARLY_ALL).any(axis=0) if self._always_proper else unknown.any(0)
             if len(rest := np.flatnonzero(lost.any(axis=-1))):
                 part = density.take(rest)
                 tails[:, :, rest] = _adaptively(part, points[rest], order, self._always_proper)

@@ -8,9 +8,9 @@ import numpy as np
 from symhoa.data.samples import Array, Sample
 from symhoa.errors import FitError, SpecError
 from symhoa.likelihood.base import Sampler
-from symhoa.likelihood.expectations import total_mass
+from symhoa.likelihood.expectations import is_proper
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.likelihood.quantiles import FEW_TABLES, PROPER, distinct_rows, quantiles
+from symhoa.likelihood.quantiles import FEW_TABLES, distinct_rows, quantiles
 from symhoa.numerics.expectation import at_points, located
 from symhoa.numerics.links import unlink
 from symhoa.numerics.quadrature import Density
@@ -60,7 +60,7 @@ def pivots_at(model: Compiled, eta: Eta, row: Row, p: Array) -> list[Array] | No
     if model.discrete or not model.kernel.from_pivots or p.size < 2:
         return None
     own, first = [e[:1, :1] for e in eta], _first(row, 1)
-    if not abs(total_mass(model, model.density(own, first))[0] - 1) < PROPER:
+    if not is_proper(model, model.density(own, first)):
         return None
     drawn = {model.responses[0]: quantiles(model, own, first, p)}
     return _pivots_for_all(model, own, first | drawn, eta, row)

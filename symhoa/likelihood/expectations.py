@@ -7,15 +7,11 @@ import numpy as np
 from symhoa.data.samples import Array, Limits, Sample
 from symhoa.errors import FitError
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.numerics.expectation import at_points, response_rule
-from symhoa.numerics.quadrature import Density, shares
+from symhoa.numerics.expectation import NEGLIGIBLE_SHARE, RULE_SHORTFALL, at_points, response_rule
+from symhoa.numerics.quadrature import Density, nearer_tail, shares
 
 #: A rule has about so many nodes for each response, and all the rules so many at most.
 _NODES_PER_RESPONSE, _MOST_NODES = 250, 50_000_000
-#: A node with less probability than this would only cost time.
-_NEGLIGIBLE = 1e-22
-#: A total that falls short of 1 by less than this is the quadrature's own error.
-_SHORTFALL = 1e-6
 #: The rows in which `mass_varies` looks.
 _PROBED_ROWS = 16
 #: The names under which a row carries its truncation limits. No spec can use them.
@@ -69,28 +65,47 @@ def total_mass(model: Compiled, density: Density) -> Array:
     return np.exp(_integrated(model, density, 0)[1][:, 0])
 
 
+def is_proper(model: Compiled, density: Density) -> bool:
+    """Whether the total of a single row is 1."""
+    return bool(abs(total_mass(model, density)[0] - 1) < RULE_SHORTFALL)
+
+
 def mass_at_infinity(model: Compiled, density: Density) -> Array:
     """P(Y = ∞) in each row of a flattened density, given that Y is within its truncation."""
     name, whole = density.response, density._replace(terms=model.kernel.linked_log_density)
     points, log_total, share, _ = _integrated(model, whole, 0)
     lost = -np.expm1(log_total[:, 0])
-    if not (lost > _SHORTFALL).any():
+    if not (lost > RULE_SHORTFALL).any():
         return np.zeros(len(lost))
     if model.kernel.cdf is not None:  # it can tell whether the mass is lost at the upper end
-        top = np.where(share > _NEGLIGIBLE, points[..., 0], -np.inf).max(axis=-1, keepdims=True)
+        top = np.where(share > NEGLIGIBLE_SHARE, points[..., 0], -np.inf).max(
+            axis=-1, keepdims=True
+        )
         row = {**density.row, name: model.unlink_response(name, top)}
         lost = np.fmin(lost, 1 - model.kernel.cdf(density.eta, row)[:, 0])
     lost = np.where(
-        (lost > _SHORTFALL) & np.ravel(density.row.get(_HIGH, np.inf) == np.inf), lost, 0
+        (lost > RULE_SHORTFALL) & np.ravel(density.row.get(_HIGH, np.inf) == np.inf), lost, 0
     )
     return lost / (lost + total_mass(model, density))
 
 
-def mass_at_lowest(model: Compiled, density: Density) -> Array:
-    """The same for the atom at the lower end of the domain, in a model that has one."""
-    atom = np.exp(model.log_atom(density.eta, density.row, 0)[0, :, 0])
-    atom *= np.ravel(density.row.get(_LOW, -np.inf) == -np.inf)
-    return atom / (atom + total_mass(model, density))
+def point_masses(model: Compiled, density: Density) -> list[tuple[float, Array, Array]]:
+    """Each point mass's link, its probability, and that of the continuous part below it.
+
+    They are for each row of a flattened density, given that Y is within its truncation.
+    """
+    name, total, found = density.response, total_mass(model, density), []
+    low, high = (np.ravel(density.row.get(*end)) for end in ((_LOW, -np.inf), (_HIGH, np.inf)))
+    for place, jet in model.log_atoms(density.eta, density.row, 0).items():
+        x = float(model.link_response(name, np.float64(place)))
+        below = total * (x >= high)
+        if (within := (low < x) & (x < high)).any():
+            at = density._replace(row={**density.row, name: np.full((len(total), 1), x)})
+            lower = nearer_tail(at, 0, np.ones((len(total), 1), bool))[1][0]
+            below = np.where(within, np.exp(lower), below)
+        found.append((x, np.where((low <= x) & (x <= high), np.exp(jet[0, :, 0]), 0), below))
+    whole = total + sum(mass for _, mass, _ in found)
+    return [(x, mass / whole, below / whole) for x, mass, below in found]
 
 
 def mass_varies(model: Compiled, eta: Eta, row: Row) -> bool:
@@ -99,7 +114,7 @@ def mass_varies(model: Compiled, eta: Eta, row: Row) -> bool:
     probes = np.unique(np.linspace(0, rows - 1, _PROBED_ROWS).astype(int))
     _, _, share, scores = _integrated(model, density.take(probes), 1)
     mean, size = np.vecdot(scores, share), np.vecdot(np.abs(scores), share)
-    return bool((np.abs(mean) > _SHORTFALL * size)[: len(eta)].any())
+    return bool((np.abs(mean) > RULE_SHORTFALL * size)[: len(eta)].any())
 
 
 def expectation_rule(model: Compiled, sample: Sample, eta: Eta, identical_rows: bool) -> Rule:
@@ -107,7 +122,7 @@ def expectation_rule(model: Compiled, sample: Sample, eta: Eta, identical_rows: 
     if model.has_atom:
         raise FitError(
             "Skovgaard's form and the expected information are not available for a response that "
-            "is continuous but for one value. Use method='rstar', or the fit's covariance."
+            "has a point mass. Use method='rstar', or the fit's covariance."
         )
     row, pooled = sample.row, identical_rows and sample.truncation is None
     if pooled:
@@ -123,10 +138,10 @@ def expectation_rule(model: Compiled, sample: Sample, eta: Eta, identical_rows: 
             + ("method='rstar' or 'r'." if has_directions else "method='r' or 'bootstrap'.")
         )
     points, _, share, scores = _integrated(model, density, 1)
-    used = (share > _NEGLIGIBLE).any(axis=0) | ~np.isfinite(share).any()
+    used = (share > NEGLIGIBLE_SHARE).any(axis=0) | ~np.isfinite(share).any()
     nodes = {
         name: points[:, used, j].T.reshape(-1, *shape) for j, name in enumerate(model.responses)
     }
-    share = np.where(share > _NEGLIGIBLE, share, 0 * share)[:, used].T.reshape(-1, *shape)
+    share = np.where(share > NEGLIGIBLE_SHARE, share, 0 * share)[:, used].T.reshape(-1, *shape)
     scores = scores[: len(eta), :, used].swapaxes(1, 2).reshape(len(eta), *share.shape)
     return Rule(nodes, share, scores, pooled)

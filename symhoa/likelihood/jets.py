@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from symhoa.data.samples import Array
+from symhoa.numerics.arrays import upper_triangle
 
 
 def jet_size(k: int, order: int) -> int:
@@ -15,7 +16,7 @@ def jet_size(k: int, order: int) -> int:
 @cache
 def _pairs(k: int) -> tuple[Array, Array]:
     """For each entry of the Hessian, the places in the jet of its two first derivatives."""
-    a, b = np.triu_indices(k)
+    a, b = upper_triangle(k)
     return 1 + a, 1 + b
 
 
@@ -77,5 +78,5 @@ def without_lags(jet: Array, k: int, lags: int, order: int) -> Array:
     """From a jet in k parameters and some lags, the jet in the parameters alone."""
     if not lags or not order:
         return jet
-    in_eta = np.r_[True, np.arange(k + lags) < k, np.triu_indices(k + lags)[1] < k]
+    in_eta = np.r_[True, np.arange(k + lags) < k, upper_triangle(k + lags)[1] < k]
     return jet[in_eta[: len(jet)]]

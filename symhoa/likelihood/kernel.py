@@ -16,7 +16,7 @@ import numpy as np
 
 from symhoa.compiler.spec.record import read_keys
 from symhoa.data.samples import Array
-from symhoa.errors import SpecError
+from symhoa.errors import FitError, SpecError
 from symhoa.numerics.links import link, unlink
 from symhoa.numerics.quadrature import Density
 from symhoa.version import MODULE_FORMAT
@@ -37,6 +37,8 @@ class Kernel(Protocol):
     EDGED: bool
     #: Whether the support depends on the parameters.
     MOVING_SUPPORT: bool
+    #: The places of a continuous response's point masses; None for one that is not a number.
+    ATOMS: tuple[float | None, ...] | None
     #: Whether the second derivatives are continuous in the parameters.
     SMOOTH: bool
     #: Whether the score is linear in the response.
@@ -82,6 +84,8 @@ _FORMAT_1_NAMES = {
     "sufficient_statistics": "statistics",
     "canonical_coefficients": "coefficients",
 }
+#: A relative step that is sure to leave a point mass, and too short to change an integral.
+_BESIDE = 1e-13
 _SLOW_TAILS = ("log_gamma_tail", "log_beta_tail")
 _REQUIRED = ("INTERESTS", "log_density", "log_density_dy", "linked_log_density", "row_directions")
 
@@ -129,10 +133,8 @@ class Compiled:
         self.kernel = _read_kernel(module, self.discrete)
         #: The lower end of the first response's domain.
         self.lowest = self.spec.response[self.responses[0]].low
-        #: Whether a continuous response takes that value with positive probability.
-        self.has_atom = (
-            self.kernel.PHI == "empirical" and len(self.responses) == 1 and not self.discrete
-        )
+        #: Whether a continuous response takes some values with positive probability.
+        self.has_atom = bool(self.kernel.ATOMS)
         #: Whether the cdf is an incomplete gamma or beta function, whose jets are slow.
         self.has_slow_tails = any(hasattr(module, name) for name in _SLOW_TAILS)
         #: Whether the module is one of the catalogue's, which the project's tests have checked.
@@ -151,16 +153,31 @@ class Compiled:
         """The inverse of `link_response`."""
         return values if self.discrete else unlink(values, *self.spec.response[name][:2])[0]
 
-    def log_atom(self, eta: Eta, row: Row, order: int) -> Array:
-        """If `has_atom`, the jet of its log-probability."""
-        name = self.responses[0]
-        return self.kernel.log_density(eta, {**row, name: np.full((1, 1), self.lowest)}, order)
+    def log_atoms(self, eta: Eta, row: Row, order: int) -> dict[float, Array]:
+        """The jet of the log-probability of each point mass, in the order of their places."""
+        places = [place for place in self.kernel.ATOMS or () if place is not None]
+        if len(places) < len(self.kernel.ATOMS or ()):
+            raise FitError(
+                "Draws and tail probabilities need each point mass to be at a number, as in "
+                "y = 0. Shift the response so that it is."
+            )
+        rows = {x: {**row, self.responses[0]: np.full((1, 1), x)} for x in sorted(places)}
+        return {x: self.kernel.log_density(eta, at, order) for x, at in rows.items()}
 
     def density(self, eta: Eta, row: Row) -> Density:
         """The distribution of each row, on the scale over which integrals run."""
         linked = {name: self.link_response(name, row[name]) for name in self.responses}
         terms, edged = self.kernel.linked_log_density, self.kernel.EDGED
+        terms = self._between_atoms if self.has_atom else terms
         return Density(terms, eta, {**row, **linked}, self.responses[0], edged, self.lowest)
+
+    def _between_atoms(self, eta: Eta, row: Row, order: int) -> Array:
+        """The linked log-density of the continuous part, even at a node that hits a point mass."""
+        name = self.responses[0]
+        x = row[name]
+        hit = np.isin(self.unlink_response(name, x), np.array(self.kernel.ATOMS, float))
+        beside = np.where(hit, x + _BESIDE * (1 + np.abs(x)), x)
+        return self.kernel.linked_log_density(eta, {**row, name: beside}, order)
 
 
 @cache

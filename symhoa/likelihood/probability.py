@@ -11,7 +11,13 @@ from scipy import special
 
 from symhoa.data.samples import Array, Limits, Sets, pick
 from symhoa.likelihood.base import in_blocks
-from symhoa.likelihood.cumulative import SharedTails, are_alike, can_share, least_missing_mass
+from symhoa.likelihood.cumulative import (
+    NEARLY_ALL,
+    SharedTails,
+    are_alike,
+    can_share,
+    least_missing_mass,
+)
 from symhoa.likelihood.jets import jet_size, log_complement, log_difference, log_sum
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.expectation import count_range, count_reach
@@ -32,6 +38,8 @@ def log_probability(
         return _of_counts(model, model.density(eta, row), np.ceil(low), np.floor(high), order)
     if model.kernel.log_survivor and (high == np.inf).all() and np.isfinite(low).all():
         return model.kernel.log_survivor(eta, {**row, model.responses[0]: low}, order)[..., 0]
+    if model.kernel.log_cdf and (low == -np.inf).all() and np.isfinite(high).all():
+        return model.kernel.log_cdf(eta, {**row, model.responses[0]: high}, order)[..., 0]
     at_low, at_high = (_each(model, eta, row, end, order) for end in (low, high))
     return _between(*at_low, *at_high, len(eta))
 
@@ -87,10 +95,13 @@ def _log_tails(model: Compiled, eta: Eta, row: Row, shape: tuple[int, int]) -> S
         return [tail[0] for tail in SharedTails(model, row, y)(eta, slice(None), 0)]
     if model.discrete and are_alike(model, eta, row) and (tails := _counted(model, eta, row)):
         return tails
-    return [
-        log_probability(model, eta, row, Limits(*ends), np.ones(shape, bool), 0).reshape(shape)
-        for ends in ((-endless, y), (np.floor(y) + 1 if model.discrete else y, endless))
-    ]
+    every = np.ones(shape, bool)
+    below = log_probability(model, eta, row, Limits(-endless, y), every, 0).reshape(shape)
+    above = np.log(-np.expm1(below))
+    if (far := ~(below < NEARLY_ALL)).any():
+        beyond = Limits(np.floor(y) + 1 if model.discrete else y, endless)
+        above[far] = log_probability(model, eta, row, beyond, far, 0)[0]
+    return below, above
 
 
 def _counted(model: Compiled, eta: Eta, row: Row) -> Sequence[Array] | None:
@@ -147,10 +158,12 @@ def _nearer_tail(model: Compiled, eta: Eta, row: Row, order: int) -> tuple[Array
     density = model.density(eta, row)
     side, jet = nearer_tail(density, order)
     if model.has_atom:
-        on_it = row[density.response][:, 0] <= model.lowest
-        side[on_it], jet[:, on_it], jet[0, on_it] = -1, 0.0, -np.inf
-        atom = model.log_atom(eta, row, order)[..., 0]
-        return side, np.where(side < 0, log_sum(jet, atom, len(eta)), jet)
+        y, domain = row[density.response][:, 0], model.spec.response[density.response]
+        for outwards, beyond in ((-1, y <= domain.low), (1, y >= domain.high)):
+            side[beyond], jet[:, beyond], jet[0, beyond] = outwards, 0.0, -np.inf
+        for place, atom in model.log_atoms(eta, row, order).items():
+            jet = np.where((side < 0) == (place <= y), log_sum(jet, atom[..., 0], len(eta)), jet)
+        return side, jet
     if (rows := np.flatnonzero(side > 0)).size:
         _, lower = nearer_tail(density.take(rows), order, np.ones((len(rows), 1), bool))
         short = np.logaddexp(lower[0], jet[0, rows]) < -least_missing_mass(model)

@@ -10,7 +10,7 @@ import numpy as np
 
 from symhoa.data.samples import Array, Limits
 from symhoa.errors import FitError
-from symhoa.likelihood.expectations import mass_at_infinity, mass_at_lowest, row_density, total_mass
+from symhoa.likelihood.expectations import is_proper, mass_at_infinity, point_masses, row_density
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.expectation import count_range, line_grid, median_of
 from symhoa.numerics.quadrature import Density, shares
@@ -23,8 +23,6 @@ _TABLES_AT_ONCE, _MOST_COUNTS = 256, 50_000_000
 FEW_TABLES = 16
 #: A table costs about as much as solving for this many draws one by one.
 _DRAWS_PER_TABLE = 128
-#: A density whose total is this close to 1 is taken to be proper.
-PROPER = 1e-6
 #: Newton's method stops when the logit of the cdf is this close, or gives up after so many steps.
 _LOGIT_TOLERANCE, _NEWTON_STEPS = 1e-8, 40
 #: Counts are added up in runs of these lengths. Beyond them a table is quicker.
@@ -54,7 +52,10 @@ def quantiles(
     elif left.any():
         needed, place = np.unique(which[left], return_inverse=True)
         x[left] = _from_tables(model, density.take(needed), place, wanted[left], infinite)
-    return model.unlink_response(model.responses[0], x.reshape(p.shape))
+    y = model.unlink_response(name := model.responses[0], x)
+    for place in model.kernel.ATOMS or ():  # which the link and its inverse may round
+        y[x == model.link_response(name, np.float64(place))] = place
+    return y.reshape(p.shape)
 
 
 def distinct_rows(
@@ -85,14 +86,26 @@ def _from_tables(
         chosen = slice(None) if count <= _TABLES_AT_ONCE else (start <= which) & (which < stop)
         part, own, share = density.take(slice(start, stop)), which[chosen] - start, p[chosen]
         if model.has_atom:
-            atom = mass_at_lowest(model, part)[own]
-            share = (share - atom) / (1 - atom)
+            x[chosen] = _among_atoms(point_masses(model, part), part, own, share)
         elif infinite:
             share = share / (1 - mass_at_infinity(model, part))[own]
-        x[chosen] = invert(part, own, np.clip(share, 0, 1))
-        if model.has_atom or infinite:
-            x[chosen] = np.select([share < 0, share >= 1], [-np.inf, np.inf], x[chosen])
+            x[chosen] = np.where(share >= 1, np.inf, invert(part, own, np.minimum(share, 1)))
+        else:
+            x[chosen] = invert(part, own, share)
     return x
+
+
+def _among_atoms(
+    atoms: list[tuple[float, Array, Array]], density: Density, which: Array, p: Array
+) -> Array:
+    """The cdf jumps at each of the `point_masses`, and between them is the continuous part's."""
+    x, continuous = np.full(len(p), np.nan), 1 - sum(mass for _, mass, _ in atoms)
+    for place, mass, below in atoms:
+        passed = p >= below[which]
+        x[np.isnan(x) & passed & (p < (below + mass)[which])] = place
+        p = p - passed * mass[which]
+    between = _continuous_quantiles(density, which, np.clip(p / np.take(continuous, which), 0, 1))
+    return np.where(np.isnan(x), between, x)
 
 
 def _cell(cumulative: Array, which: Array, p: Array) -> Array:
@@ -145,7 +158,7 @@ def _without_tables(model: Compiled, density: Density, which: Array, p: Array) -
     """Quantiles on the linked scale, with NaN for those that are left to a table."""
     first, lowest = density.take(slice(1)), density.lowest
     solvable = np.isfinite(lowest) if model.discrete else model.kernel.cdf and not density.edged
-    if not (solvable and abs(total_mass(model, first)[0] - 1) < PROPER):
+    if not (solvable and is_proper(model, first)):
         return np.full(len(p), np.nan)
     if model.discrete:
         return _added_up(density, which, p, lowest)

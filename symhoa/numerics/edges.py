@@ -18,6 +18,9 @@ SLIVER = 1e-7
 #: An index comes from a difference of logarithms, whose rounding error is a thousandth of this.
 LEAST_INDEX = 1e-10
 
+#: The narrowest sliver, relative to its place, in which floats still tell points apart.
+NARROWEST_SLIVER = 1e-13
+
 
 class Edge(NamedTuple):
     """An end of the support, with its derivatives, and the stretch of x that moves with it."""
@@ -40,7 +43,7 @@ def edge_near(end: Derivatives, centre: Array, point: Array) -> Edge:
     place = end[0][:, None]
     span = np.where(np.isfinite(place), centre - place, np.nan)
     length = np.sign(span) * np.minimum(np.abs(span), np.abs(point - place)) / 2
-    representable = 1e-13 * (np.abs(place) + np.abs(span))
+    representable = NARROWEST_SLIVER * (np.abs(place) + np.abs(span))
     sliver = np.sign(span) * np.maximum(SLIVER * np.abs(length), representable)
     distances = np.hstack([sliver * (span / sliver) ** (np.arange(14) / 14), length])
     return Edge(end, length, sliver, np.where(np.isfinite(place), place + distances, place))

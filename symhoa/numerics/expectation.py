@@ -27,6 +27,21 @@ NEGLIGIBLE = 40.0
 #: deviations. The ramp is then smooth enough for the integral to equal the sum that it replaces.
 RAMP_COUNTS = 64
 
+#: Beyond so many counts, a rise in the probabilities is rounding error and not another mode.
+FARTHEST_MODE = 1e6
+
+#: The largest count that floats hold exactly, with room to spare.
+LARGEST_COUNT = 1e15
+
+#: A total that is short of 1 by less than this may be a rule's own error at a kink.
+RULE_SHORTFALL = 1e-6
+
+#: A rule for the whole line is refined until it agrees this well with half of its nodes.
+LINE_RULE_AGREES = 1e-8
+
+#: A node with less probability than this adds nothing to an expectation.
+NEGLIGIBLE_SHARE = 1e-22
+
 
 def log_ramp(distance: Array) -> Array:
     """The log of the integral's share at a distance from the first count."""
@@ -42,8 +57,8 @@ def count_reach(density: Density, y: Array, side: int, power: int = 0) -> Array:
     counts = np.maximum(y + side * steps, density.lowest)
     mass = density(counts)[0] + (1 + power) * np.log1p(np.abs(counts - y))
     matters = mass > mass.max(axis=-1, keepdims=True) - NEGLIGIBLE
-    # A rise leads to another mode, which may lie between two steps. Far out it is only rounding.
-    matters[:, 1:] |= (mass[:, 1:] > mass[:, :-1]) & (steps[1:] < 1e6)
+    # A rise leads to another mode, which may lie between two steps.
+    matters[:, 1:] |= (mass[:, 1:] > mass[:, :-1]) & (steps[1:] < FARTHEST_MODE)
     reach = np.r_[steps[1:], np.inf][(matters * np.arange(len(steps))).max(axis=-1, keepdims=True)]
     return np.minimum(reach, y - density.lowest) if side < 0 else reach
 
@@ -85,7 +100,7 @@ def count_rule(density: Density) -> tuple[Array, Array]:
     if not wide.any():
         return counts, 0 * low
     start = np.maximum(low, 4)
-    step = np.log(np.minimum(high, 1e15) / start) / (count - 1)
+    step = np.log(np.minimum(high, LARGEST_COUNT) / start) / (count - 1)
     summed, spaced = np.arange(first) + 0 * low, start * np.exp(step * np.arange(count))
     nodes = np.hstack([summed, spaced])
     log_weight = np.hstack([log_ramp(first - summed), log_ramp(spaced) + np.log(spaced * step)])
@@ -114,13 +129,13 @@ def quantile_shifts(density: Density) -> Array:
 
 
 def lacks_mass(density: Density) -> Array:
-    """Whether each row's total is short of 1 by more than the rule's error can be at a kink."""
+    """Whether each row's total is short of 1."""
     totals = []
     for start in range(0, len(density.eta[0]), ROWS_AT_ONCE):
         part = density.take(slice(start, start + ROWS_AT_ONCE))
         nodes, log_weight = line_rule(part)
         totals.append(log_total(part(nodes)[0] + log_weight))
-    return np.concatenate(totals) < -1e-6
+    return np.concatenate(totals) < -RULE_SHORTFALL
 
 
 def line_grid(density: Density, x: Array, fine: int) -> tuple[Array, Array]:
@@ -154,7 +169,7 @@ def line_rule(density: Density, fine: int = 16) -> tuple[Array, Array]:
         nodes, log_slope = line_grid(density, x, fine)
         mass = density(nodes)[0] + log_slope
         error = log_total(mass) - log_total(mass[:, ::2])
-        if fine >= FINEST_RULE or not np.any(np.abs(error - math.log(2)) > 1e-8):
+        if fine >= FINEST_RULE or not np.any(np.abs(error - math.log(2)) > LINE_RULE_AGREES):
             return nodes, log_slope - math.log(fine)
         fine *= 2
 
@@ -241,7 +256,8 @@ def score_rule(density: Density, responses: Sequence[str], discrete: bool) -> tu
     for points, share, score in scored_points(density, responses, discrete):
         weights = share * (score - (share * score).sum(axis=1, keepdims=True))
         # Where there is next to no probability, the log-density at another θ may be infinite.
-        parts.append(np.concatenate([points, np.where(share < 1e-22, 0.0, weights)], axis=-1))
+        weights = np.where(share < NEGLIGIBLE_SHARE, 0.0, weights)
+        parts.append(np.concatenate([points, weights], axis=-1))
     size = max(part.shape[1] for part in parts)
     rule = np.concatenate([np.pad(x, [(0, 0), (0, size - x.shape[1]), (0, 0)]) for x in parts])
     rule = rule.reshape(*shape, size, -1)

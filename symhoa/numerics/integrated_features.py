@@ -12,11 +12,7 @@ import numpy as np
 
 from symhoa.numerics.arrays import Array, Derivatives, gradient_length, unpacked
 from symhoa.numerics.chain import mapped
-from symhoa.numerics.distribution import (
-    Distribution,
-    either_tail,
-    missing_mass,
-)
+from symhoa.numerics.distribution import Distribution, either_tail, missing_mass
 from symhoa.numerics.edges import Edge, edge_near, in_parameters, motion, power_tail
 from symhoa.numerics.expectation import NEGLIGIBLE
 from symhoa.numerics.links import link, link_slopes, unlink
@@ -26,6 +22,16 @@ from symhoa.numerics.quadrature import Density, log_total, mass_jet
 #: Newton's method for a quantile stops once the log of the tail is this close. One more step is
 #: then taken in the value, which squares its error.
 QUANTILE_MISMATCH = 1e-8
+
+#: Its steps in the first pass and in the patient one, and the share of the way to an edge that
+#: a step may go.
+USUAL_QUANTILE_STEPS, MOST_QUANTILE_STEPS, TOWARDS_EDGE = 2, 12, 0.9
+
+#: A shortfall in the total counts as mass only if it is so many times the rule's error.
+CLEAR_SHORTFALL = 10
+
+#: Derivatives can be large where the mass is small, so nodes are kept this much further, in logs.
+DERIVATIVE_MARGIN = 5
 
 
 class Located(NamedTuple):
@@ -93,7 +99,7 @@ def rule_about(
         error = error + np.exp(sliver[:, :1]) ** 2
         nodes, log_weight = np.hstack([probes, nodes]), np.hstack([weights, log_weight])
         log_mass = np.hstack([sliver, log_mass])
-    missing = missing_mass(log_total(log_mass), 10 * error)
+    missing = missing_mass(log_total(log_mass), CLEAR_SHORTFALL * error)
     missing = np.where(panels.error < WORST_PANEL_ERROR, missing, np.nan)
     return Rule(panels, edges, nodes, log_weight, log_mass, missing)
 
@@ -106,7 +112,8 @@ def log_integral(
     ``factor`` gives log h at the nodes, with its first two derivatives in x.
     """
     log_mass = np.where(chosen, rule.log_mass + (0 if factor is None else factor[0]), -np.inf)
-    used = (log_mass > log_mass.max(axis=-1, keepdims=True) - NEGLIGIBLE - 5).any(axis=0)
+    least = log_mass.max(axis=-1, keepdims=True) - NEGLIGIBLE - DERIVATIVE_MARGIN
+    used = (log_mass > least).any(axis=0)
     used[: 2 * len(rule.edges) or 1] = True
     x = rule.nodes[:, used]
     joint = density(x, 2)
@@ -191,12 +198,12 @@ def quantile_by_integral(law: Distribution, density: Density, p: Array) -> Deriv
     """
     where = locate(law, density)
     x, panels = first_quantile(law, where, p)
-    for _ in range(12 if law.patient else 2):
+    for _ in range(MOST_QUANTILE_STEPS if law.patient else USUAL_QUANTILE_STEPS):
         side, (value, gradient, hessian) = tail_beyond(law, where, x, panels)
         mass = np.where(side < 0, p[:, 0], 1 - p[:, 0])
         mismatch, by_x = np.log(mass) - value, gradient[:, -1:]
-        # A step goes at most nine tenths of the way to an edge.
-        step = np.clip(mismatch[:, None] / by_x, 0.9 * (where.low - x), 0.9 * (where.high - x))
+        room = TOWARDS_EDGE * (where.low - x), TOWARDS_EDGE * (where.high - x)
+        step = np.clip(mismatch[:, None] / by_x, *room)
         unsettled = (np.abs(mismatch) > QUANTILE_MISMATCH) & (x + step != x)[:, 0]
         x = x + step
         if not unsettled.any():

@@ -32,6 +32,22 @@ PANEL_ERROR, WORST_PANEL_ERROR = 1e-8, 1e-6
 #: close in on a jump to 10⁻¹³.
 USUAL_SPLITS, MOST_SPLITS = 1, 14
 
+#: The most panels of a row that are split in one round.
+SPLIT_AT_ONCE = 4
+
+#: The search for the bulk starts with this scale, relative to its centre, and has so many rounds.
+FIRST_SCALE, BULK_ROUNDS = 1e-8, 40
+
+#: Rungs are far apart, so the mass at one must be this much more than negligible, in logs.
+RUNG_MARGIN = 10
+
+#: The rounding error in a log-density, as a share of its size: in units of `PANEL_ERROR`, and as
+#: the least rise that counts as a peak.
+LOG_ROUNDING, LEAST_PEAK = 1e-5, 1e-6
+
+#: A peak is unresolved if the log-density falls by this much to the two nodes beside it.
+SHARP_PEAK = 4
+
 
 class Frame(NamedTuple):
     """About the median of each distribution, and half its interquartile range."""
@@ -75,8 +91,11 @@ def bulk(density: Density, low: Array, high: Array) -> Frame:
     t = np.arange(-80, 81) / 2
     grid, width, rows = np.sinh(t), np.cosh(t) / 2, np.arange(len(low))[:, None]
     centre = np.clip(0.0, low, high)
-    scale, found = np.fmin(1e-8 * (1 + np.abs(centre)), (high - low) / 8), np.zeros_like(low, bool)
-    for _ in range(40):
+    scale, found = (
+        np.fmin(FIRST_SCALE * (1 + np.abs(centre)), (high - low) / 8),
+        np.zeros_like(low, bool),
+    )
+    for _ in range(BULK_ROUNDS):
         x = centre + scale * grid
         mass = density(x)[0] + np.log(width)
         below = np.exp(mass - mass.max(axis=-1, keepdims=True)).cumsum(axis=-1)
@@ -101,7 +120,7 @@ def first_boundaries(
     ladder = np.hstack([t, rungs + 0 * t])
     mass = log_integrand(frame.at(ladder)) + np.log(frame.scale * np.cosh(ladder))
     least = np.minimum(np.where(np.isfinite(mass[:, :1]), mass[:, :1], 0), log_floor)
-    spent = ~(mass[:, 1:] > least - NEGLIGIBLE - 10) & (np.abs(rungs) >= LEAST_REACH)
+    spent = ~(mass[:, 1:] > least - NEGLIGIBLE - RUNG_MARGIN) & (np.abs(rungs) >= LEAST_REACH)
     first = np.where(spent & (rungs < np.minimum(t, 0)), rungs, rungs[0]).max(-1, keepdims=True)
     last = np.where(spent & (rungs > np.maximum(t, 0)), rungs, rungs[-1]).min(-1, keepdims=True)
     return np.clip(ladder, first, last)
@@ -122,17 +141,15 @@ def panel_errors(mass: Array, upper: Array, log_floor: Array) -> Array:
         tail = (sums * side)[:, ::inward].cumsum(axis=-1)
         reference = np.maximum(tail[:, ::inward], np.minimum(tail[:, -1:], floor))
         errors += np.where(side & (reference > 0), 1 / reference, 0.0)
-    # A large logarithm carries a rounding error in proportion.
-    return errors * np.abs(values @ gauss_rule()[2]).sum(axis=-1) / (1 + 1e-5 * np.abs(top))
+    return errors * np.abs(values @ gauss_rule()[2]).sum(axis=-1) / (1 + LOG_ROUNDING * np.abs(top))
 
 
 def unresolved_modes(log_density: Array) -> Array:
     """The panels in which the log-density has a peak that is sharp beside the nodes' spacing."""
     flat, sharp = log_density.reshape(len(log_density), -1), np.zeros(log_density.shape, bool)
     left, right = flat[:, 1:-1] - flat[:, :-2], flat[:, 1:-1] - flat[:, 2:]
-    # A peak must stand clear of the rounding error in a logarithm that is itself huge.
-    peaks = (np.minimum(left, right) > 1e-6 * np.abs(flat[:, 1:-1])) & (left + right > 4)
-    peaks &= np.isfinite(left + right)
+    peaks = np.minimum(left, right) > LEAST_PEAK * np.abs(flat[:, 1:-1])
+    peaks &= (left + right > SHARP_PEAK) & np.isfinite(left + right)
     sharp.reshape(flat.shape)[:, 1:-1] = peaks
     return np.asarray(sharp.any(axis=-1))
 
@@ -178,7 +195,7 @@ def panel_rule(
         if short.any():  # the rest of the mass may be in a narrow mode between two nodes
             urgency = errors + (short & unresolved_modes(log_density.reshape(t.shape)))
         wanted = (urgency > PANEL_ERROR).sum(axis=-1, keepdims=True)
-        if not (count := min(wanted.max(), 4)) or not splits_left:
+        if not (count := min(wanted.max(), SPLIT_AT_ONCE)) or not splits_left:
             break
         worst = np.argsort(-urgency, axis=-1)[:, :count]
         further = start[rows, worst, None] + half[rows, worst, None] * np.arange(1, 8) / 4

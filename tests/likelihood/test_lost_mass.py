@@ -7,6 +7,8 @@ from pytest import approx
 from scipy import stats
 
 import symhoa
+from symhoa.compiler.derive.support import point_masses
+from symhoa.compiler.spec.symbolic import interpret
 
 TIMES = np.array([0.4, 0.9, 1.1, 1.8, 2.6, 3.3, 5.0, 2.0, 7.0, 12.0, 12.0, 12.0, 12.0])
 RUNNING = np.arange(13) >= 7
@@ -86,3 +88,70 @@ def test_a_point_mass_at_zero():
     y, running = np.r_[0, 0, 0, TIMES], np.r_[[False] * 3, RUNNING]
     fit = symhoa.fit(model, {"y": y, "on": running}, censored="on")
     assert list(fit.estimates.values()) == approx([13 / 16, TIMES.sum() / 7], rel=1e-7)
+
+
+#: The check of the total knows of a point mass only at the lower end.
+ANY_TOTAL = pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
+
+
+def inflated():
+    return symhoa.Model(
+        "inflated",
+        response={"y": [0, 1]},
+        parameters={"w": "unit", "v": "unit", "a": "positive"},
+        density="Piecewise((w*v, y = 1), (w*(1 - v), y = 0), ((1 - w)*a*y^(a - 1), True))",
+    )
+
+
+@ANY_TOTAL
+def test_point_masses_at_both_ends():
+    y = symhoa.simulate(inflated(), {"w": 0.4, "v": 0.25, "a": 2}, 5, 100, seed=1)["y"]
+    uniforms = np.random.default_rng(1).random((100, 5))
+    assert 0.3 + 0.6 * y**2 == approx(np.clip(uniforms, 0.3, 0.9), abs=5e-6)
+    assert np.array_equal(y == 1, uniforms >= 0.9)
+
+    y, running = np.r_[0, 0, 1, 1, 1, TIMES / 13], np.r_[[False] * 5, RUNNING]
+    fit = symhoa.fit(inflated(), {"y": y, "on": running}, censored="on")
+    (w, v, a), inner = fit.estimates.values(), TIMES / 13
+    rows = np.where(RUNNING, w * v + (1 - w) * (1 - inner**a), (1 - w) * a * inner ** (a - 1))
+    assert fit.loglik == approx(np.log(np.r_[rows, [w * (1 - v)] * 2, [w * v] * 3]).sum(), rel=1e-9)
+
+
+@ANY_TOTAL
+def test_a_point_mass_inside_the_domain():
+    model = symhoa.Model(
+        "spiked",
+        response={"y": "real"},
+        parameters={"w": "unit", "m": "real"},
+        density="Piecewise((w, y = 0), ((1 - w)*exp(-(y - m)^2/2)/sqrt(2*pi), True))",
+    )
+    y = symhoa.simulate(model, {"w": 0.3, "m": 1}, 5, 100, seed=1)["y"]
+    uniforms, below = np.random.default_rng(1).random((100, 5)), 0.7 * stats.norm.cdf(-1)
+    assert np.array_equal(y == 0, (below <= uniforms) & (uniforms < below + 0.3))
+    assert (0.7 * stats.norm.cdf(y - 1) + 0.3 * (y > 0))[y != 0] == approx(
+        uniforms[y != 0], abs=5e-6
+    )
+
+    # The number of zeros is binomial, and says all there is about w.
+    fit = symhoa.fit(model, np.r_[np.zeros(6), TIMES / 5])
+    found = fit.test("w", 0.15, "greater", "bootstrap", replicates=499)
+    assert found.pvalue == approx(stats.binom.sf(5, 19, 0.15), abs=4 * found.bootstrap.error)
+
+
+@pytest.mark.parametrize(
+    ("domain", "branches", "places"),
+    [
+        ("real", "(w, y = 0), (w*(sin(y)/y)^2, True)", set()),
+        ("real", "(w, y = 0), (w*exp(-y^2), True)", set()),
+        ([0, 1], "(w*y^(w - 1), y > 0), (0, True)", set()),
+        ([0, 1], "(w*y^(w - 1), y < 1), (0, True)", set()),
+        ([0, 1], "(1 + w*(y - 1/2), y >= 0), (0, True)", set()),
+        ([0, 1], "(w/3, y <= 0), (2*w/3, y >= 1), (1 - w, True)", {0, 1}),
+        ([0, 1], "(1 - w, y > 0), (w, True)", {0}),
+    ],
+)
+def test_which_branches_are_point_masses(domain, branches, places):
+    model = symhoa.Model(
+        "m", response={"y": domain}, parameters={"w": "unit"}, density=f"Piecewise({branches})"
+    )
+    assert point_masses(interpret(model.spec)) == places

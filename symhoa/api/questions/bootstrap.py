@@ -35,8 +35,8 @@ _NOTICEABLE_FAILURES = 0.01
 
 _TIES = "ties count as extreme, as in exact tests"
 _HELD = (
-    "The {side} limit is that of r. The bootstrap's is nearer still to the estimate, which is at "
-    "the end of its range: the data lie unusually far beyond what the model allows."
+    "The {side} limit is that of r. The bootstrap's would be nearer to the estimate, and is not "
+    "used because the estimate is at the end of its range."
 )
 
 

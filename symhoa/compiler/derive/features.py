@@ -32,6 +32,10 @@ _MOMENT = (
     "neither."
 )
 _TAIL = "A probability needs a density whose total is at most 1, which `check` tests."
+_ATOMS = (
+    "Features are derived for a point mass only at the lower end of the domain. Write the "
+    "interest in the parameters."
+)
 _EXISTS = {
     "mean": _MOMENT.format("mean", 2),
     "variance": _MOMENT.format("variance", 3),
@@ -65,7 +69,7 @@ class Features:
             return -sp.oo, sp.oo
         return linked_ends(self.model, support_conditions(self.model, self.stabilised.log_density))
 
-    @property
+    @cached_property
     def rest(self) -> int:
         """Where any mass lies that the density leaves out; see `numerics.distribution`."""
         masses = point_masses(self.model)
@@ -120,12 +124,13 @@ class Features:
         given = used - {*inputs, *arguments, *places.symbols.values()}
         kinds = [one.kind for one in places.numerical]
         kinds += [kind for kind, _ in places.symbols if kind in ("quantile", "log_density")]
+        exists = " ".join(dict.fromkeys(_EXISTS[kind] for kind in kinds))
         return replace(
             outer,
             inputs=inputs,
             given=tuple(sp.ordered(given)),
             numerical=tuple(places.numerical),
-            exists=" ".join(dict.fromkeys(_EXISTS[kind] for kind in kinds)),
+            exists=_ATOMS if places.numerical and not self.rest else exists,
         )
 
     def stable_form(self, kind: str, *arguments: sp.Expr) -> sp.Expr | None:

@@ -9,6 +9,7 @@ from symhoa.compiler.derive.bounds import Bounds
 from symhoa.compiler.derive.inversion import solutions
 from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.symbolic import Symbolic
+from symhoa.numerics.links import unlink
 
 
 def domain_ends(domain: Domain) -> tuple[sp.Expr, sp.Expr]:
@@ -83,16 +84,40 @@ def _link(value: sp.Expr, domain: Domain) -> sp.Expr:
 
 
 def point_masses(model: Symbolic) -> set[sp.Expr]:
-    """The values at which the density of one continuous response has a branch of its own."""
+    """The values that one continuous response takes with a probability of their own."""
     if model.spec.discrete or len(model.responses) > 1:
         return set()
     (y,) = model.responses
     density = model.expand(model.log_density if model.density is None else model.density)
-    bounds, low = Bounds(model.domains), domain_ends(model.domains[y])[0]
+    bounds, ends = Bounds(model.domains), domain_ends(model.domains[y])
+    inner = sp.Float(unlink(0.0, *model.domains[y][:2])[0])
     found: set[sp.Expr] = set()
     for test in density.atoms(sp.Rel):
         # The parser hides y from SymPy in a test such as y <= 0, which its domain would settle.
         gap = (test.lhs - test.rhs).xreplace({sp.UnevaluatedExpr(y): y})
-        roots = solutions(gap, sp.S.Zero, y, bounds)
-        found.update(x for x in roots if isinstance(test, sp.Eq | sp.Ne) or x == low)
+        on_it, equation = test.func(0, 0), isinstance(test, sp.Eq | sp.Ne)
+        for x in solutions(gap, sp.S.Zero, y, bounds):
+            # An inequality singles out a value only at an end of the domain.
+            if not (equation or (x in ends and test.func(gap.xreplace({y: inner}), 0) != on_it)):
+                continue
+            own, beside = (_branch(density, test, truth, {y: x}) for truth in (on_it, ~on_it))
+            possible = own != (-sp.oo if model.density is None else 0)
+            if possible and not x.has(*model.parameters) and (x in ends or _differ(own, beside)):
+                found.add(x)
     return found
+
+
+def _branch(
+    density: sp.Expr, test: sp.Basic, truth: sp.Basic, at: dict[sp.Basic, sp.Expr]
+) -> sp.Expr:
+    """The density at a point, if a test comes out this way."""
+    try:
+        return density.xreplace({test: truth}).xreplace(at)
+    except (TypeError, ValueError):  # a comparison with NaN
+        return sp.nan
+
+
+def _differ(own: sp.Expr, beside: sp.Expr) -> bool:
+    """Whether the branch for one value does more than fill in a 0/0, or repeat its neighbours."""
+    gap = own - beside
+    return not gap.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and sp.expand(gap) != 0
