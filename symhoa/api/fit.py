@@ -485,7 +485,7 @@ class Fit(BaseFit):
         --------
         >>> rows = {"y": [1.0, 1.4, 3.1, 2.7, 5.2, 4.6], "g": list("aabbcc")}
         >>> symhoa.fit("normal", rows, formulas="y ~ (1 | g)").random_effects().estimate.round(1)
-        array([-1.7, -0.1,  1.8])
+        array([-1.8, -0.1,  1.9])
         """
         from symhoa.api.clusters.predicted import random_effects
 

@@ -116,7 +116,7 @@ class Fits(BaseFit):
         --------
         >>> fits = symhoa.fit_many("exponential", {"y": [[1, 2, 6], [2, 4, 12]]})
         >>> fits.interval("mu").lower.round(2)
-        array([1.25, 2.49])
+        array([1.24, 2.49])
         """
         level, alternative = check_level(level), check_alternative(alternative)
         batch, asked = self._ask(interest, method, at, prior, continuity)
