@@ -3,15 +3,13 @@
     python benchmarks/accuracy.py [PART ...]
 
 The papers' simulations are the parts means, covariance, box_cox, contingency, variances, markov,
-curved and student. The others are coverage, hard, censoring, failures and prediction. By default
-all run.
+curved and student. The others are coverage, hard, censoring and prediction. By default all run.
 """
 
 import argparse
 import warnings
 
 from censored import censoring
-from failure_counts import failures
 from joint_studies import box_cox, contingency, covariance, markov, means, variances
 from prediction import prediction
 from scalar_studies import curved, student
@@ -21,7 +19,7 @@ from timing import machine
 import symhoa
 
 PAPERS = (means, covariance, box_cox, contingency, variances, markov, curved, student)
-PARTS = {part.__name__: part for part in (*PAPERS, coverage, hard, censoring, failures, prediction)}
+PARTS = {part.__name__: part for part in (*PAPERS, coverage, hard, censoring, prediction)}
 
 
 def main() -> None:

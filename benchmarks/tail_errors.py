@@ -22,6 +22,8 @@ SLOW = {
     "negative_binomial": 2000,
     MIXTURE: 200,
 }
+#: Likewise for these models in the catalogue's table, which often run to a limiting model.
+FEWER = {"beta_binomial": 4000, "generalised_gamma": 400, "skew_normal": 400, "weibull3": 400}
 
 HARD = [
     ("ar1", Setting({"alpha": 0, "rho": 0.9, "sigma": 1}, 15, "rho")),
@@ -45,7 +47,8 @@ HARD = [
 def tail_errors(fits: Any, interest: str, truth: float, methods: Sequence[str]) -> list[str]:
     """For each method, the per cent of its intervals wholly above / wholly below the truth.
 
-    Then the samples for which each method gave none, and the r* intervals flagged as unreliable.
+    Then the samples for which each method gave none, the r* intervals flagged as unreliable, and
+    those that are missing because a search failed.
     """
     errors, missing, flagged = [], [], ""
     for method in methods:
@@ -55,13 +58,14 @@ def tail_errors(fits: Any, interest: str, truth: float, methods: Sequence[str]) 
         errors.append(f"{100 * above:.2f} / {100 * below:.2f}")
         missing.append(f"{(~given).sum():,}")
         if method == "rstar":
-            flagged = f"{(given & (found.status == 'unreliable')).sum():,}"
+            failed = ~given & np.isin(found.status, ["failed", "converged"])
+            flagged = f"{(given & (found.status == 'unreliable')).sum():,} / {failed.sum():,}"
     return [*errors, " / ".join(missing), flagged]
 
 
 def columns(methods: Sequence[str]) -> list[str]:
     names = [METHODS[method] for method in methods]
-    return [*names, f"no interval: {' / '.join(names)}", "r* flagged"]
+    return [*names, f"no interval: {' / '.join(names)}", "r* flagged / failed"]
 
 
 def _row(name: str, setting: Setting, replicates: int) -> list[str]:
@@ -78,7 +82,7 @@ def _table(title: str, rows: Iterable[list[str]]) -> None:
 
 
 def coverage() -> None:
-    _table("The catalogue", (_row(*case, REPLICATES) for case in SETTINGS.items()))
+    _table("The catalogue", (_row(*case, FEWER.get(case[0], REPLICATES)) for case in SETTINGS.items()))
 
 
 def hard() -> None:
