@@ -90,10 +90,6 @@ def test_a_point_mass_at_zero():
     assert list(fit.estimates.values()) == approx([13 / 16, TIMES.sum() / 7], rel=1e-7)
 
 
-#: The check of the total knows of a point mass only at the lower end.
-ANY_TOTAL = pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
-
-
 def inflated():
     return symhoa.Model(
         "inflated",
@@ -103,7 +99,6 @@ def inflated():
     )
 
 
-@ANY_TOTAL
 def test_point_masses_at_both_ends():
     y = symhoa.simulate(inflated(), {"w": 0.4, "v": 0.25, "a": 2}, 5, 100, seed=1)["y"]
     uniforms = np.random.default_rng(1).random((100, 5))
@@ -117,7 +112,6 @@ def test_point_masses_at_both_ends():
     assert fit.loglik == approx(np.log(np.r_[rows, [w * (1 - v)] * 2, [w * v] * 3]).sum(), rel=1e-9)
 
 
-@ANY_TOTAL
 def test_a_point_mass_inside_the_domain():
     model = symhoa.Model(
         "spiked",
@@ -155,3 +149,14 @@ def test_which_branches_are_point_masses(domain, branches, places):
         "m", response={"y": domain}, parameters={"w": "unit"}, density=f"Piecewise({branches})"
     )
     assert point_masses(interpret(model.spec)) == places
+
+
+def test_two_point_masses_may_share_their_probability():
+    model = symhoa.Model(
+        "both_ends",
+        response={"y": "unit"},
+        parameters={"w": "unit"},
+        density="Piecewise((w/2, y = 0), (w/2, y = 1), (1 - w, True))",
+    )
+    assert symhoa.fit(model, [0, 0, 1, 0.3, 0.6]).estimates["w"] == pytest.approx(0.6, rel=1e-8)
+    assert model.check().passed

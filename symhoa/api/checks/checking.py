@@ -167,7 +167,7 @@ def _total(trials: Trials) -> Finding:
     if len(trials.model.responses) > 1:
         return finding
     if has_atom(trials):
-        return Finding(_INTEGRATES, True, "with the probability at the lower end of the domain")
+        return Finding(_INTEGRATES, True, "with its point masses")
     if has_mass_at_infinity(trials):
         detail = (
             f"the density integrates to {least}, and never to more than 1. The rest is taken as "

@@ -17,11 +17,16 @@ _FAR = 100
 
 
 def has_atom(trials: Trials) -> bool:
-    """Whether the rest is a probability at the domain's lower end, as in Tweedie's model."""
-    (domain,) = trials.model.spec.response.values()
-    if domain.discrete or not np.isfinite(domain.low):
+    """Whether the rest is the probability of single values, as of 0 in Tweedie's model."""
+    model, (domain,) = trials.model, trials.model.spec.response.values()
+    if model.has_atom and None not in model.kernel.ATOMS:
+        atom = sum(
+            np.exp(jet[0][:, 0]) for jet in model.log_atoms(trials.eta, trials.row, 0).values()
+        )
+    elif not domain.discrete and np.isfinite(domain.low):  # an old module does not list them
+        atom = np.exp(trials.log_density(domain.low)[:, 0])
+    else:
         return False
-    atom = np.exp(trials.log_density(domain.low)[:, 0])
     return bool(np.all(abs(trials.totals.beyond(1 - atom)) <= TOLERANCE))
 
 

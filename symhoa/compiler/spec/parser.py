@@ -222,8 +222,15 @@ class _Parser(Cursor):
         # A branch that only says "0 at the end of the domain" changes no density.
         bare = {sp.UnevaluatedExpr(x): x for x in self.scope.may_be_zero}
         plain = self.build(token, sp.Piecewise, *((v, c.xreplace(bare)) for v, c in branches))
-        lost = _branch_values(whole) - _branch_values(plain)
-        return plain if lost <= {sp.S.Zero} else whole
+        # Which branches are reached shows in their positions, since two may have one value.
+        numbered = [(k, condition) for k, (_, condition) in enumerate(branches)]
+        reached, kept = (
+            _branch_values(
+                self.build(token, sp.Piecewise, *((k, c.xreplace(r)) for k, c in numbered))
+            )
+            for r in ({}, bare)
+        )
+        return plain if all(branches[int(k)][0] == 0 for k in reached - kept) else whole
 
     def accumulation(self, token: Token) -> sp.Expr:
         """``Sum(term, (j, low, high))`` or the like `Integral`, with the innermost range first."""
