@@ -47,8 +47,8 @@ HARD = [
 def tail_errors(fits: Any, interest: str, truth: float, methods: Sequence[str]) -> list[str]:
     """For each method, the per cent of its intervals wholly above / wholly below the truth.
 
-    Then the samples for which each method gave none, the r* intervals flagged as unreliable, and
-    those that are missing because a search failed.
+    Then the samples for which each method gave none, the r* intervals flagged as unreliable,
+    and those that are missing because a search failed.
     """
     errors, missing, flagged = [], [], ""
     for method in methods:
@@ -82,7 +82,9 @@ def _table(title: str, rows: Iterable[list[str]]) -> None:
 
 
 def coverage() -> None:
-    _table("The catalogue", (_row(*case, FEWER.get(case[0], REPLICATES)) for case in SETTINGS.items()))
+    _table(
+        "The catalogue", (_row(*case, FEWER.get(case[0], REPLICATES)) for case in SETTINGS.items())
+    )
 
 
 def hard() -> None:

@@ -53,8 +53,8 @@ def quantiles(
         needed, place = np.unique(which[left], return_inverse=True)
         x[left] = _from_tables(model, density.take(needed), place, wanted[left], infinite)
     y = model.unlink_response(name := model.responses[0], x)
-    for place in model.kernel.ATOMS or ():  # which the link and its inverse may round
-        y[x == model.link_response(name, np.float64(place))] = place
+    for atom in model.kernel.ATOMS or ():  # which the link and its inverse may round
+        y[x == model.link_response(name, np.float64(atom))] = atom
     return y.reshape(p.shape)
 
 

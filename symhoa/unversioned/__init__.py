@@ -95,4 +95,4 @@ def _old_member(module: str, name: str) -> Any:
 def install() -> None:
     """Add the hook, once."""
     if not any(isinstance(finder, OldModules) for finder in sys.meta_path):
-        sys.meta_path.append(OldModules())  # type: ignore[arg-type]
+        sys.meta_path.append(OldModules())

@@ -70,7 +70,8 @@ def _fit(kind: type[Fit] | type[Fits], state: dict[str, Any]) -> Fit | Fits:
 
 
 def _coefficients(coordinates: Any, u: Array) -> dict[str, float]:
-    values, first = {}, 0
+    values: dict[str, float] = {}
+    first = 0
     for one in coordinates.arguments[0]:
         own, first = u[first : first + len(one.names)], first + len(one.names)
         values |= dict(zip(one.names, one.to_coefficients @ unlink(own, *one.inner)[0]))
@@ -88,7 +89,8 @@ class _Columns:
         self.length = max(np.shape(array)[-1] for array in arrays if np.ndim(array))
 
     def roles(self, model: Compiled) -> dict[str, Any]:
-        sample, roles = self.sample, {}
+        sample = self.sample
+        roles: dict[str, Any] = {}
         variables = {
             name: self.spread(sample.row[name])
             for name in (*model.responses, *model.spec.covariates)

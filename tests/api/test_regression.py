@@ -110,7 +110,8 @@ def test_a_count_needs_no_mean():
     )
     data = {"y": [1, 4, 2, 9, 7], "x": [1, 2, 3, 4, 5]}
     ours, usual = (
-        symhoa.fit(m, data, formulas="identity(mu) ~ 0 + x").interval("mu[x]") for m in (model, "poisson")
+        symhoa.fit(m, data, formulas="identity(mu) ~ 0 + x").interval("mu[x]")
+        for m in (model, "poisson")
     )
     assert ours.pieces[0] == approx(usual.pieces[0])
 

@@ -19,7 +19,7 @@ _FAR = 100
 def has_atom(trials: Trials) -> bool:
     """Whether the rest is the probability of single values, as of 0 in Tweedie's model."""
     model, (domain,) = trials.model, trials.model.spec.response.values()
-    if model.has_atom and None not in model.kernel.ATOMS:
+    if model.has_atom and None not in (model.kernel.ATOMS or ()):
         atom = sum(
             np.exp(jet[0][:, 0]) for jet in model.log_atoms(trials.eta, trials.row, 0).values()
         )

@@ -56,12 +56,13 @@ class Request:
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> "Request":
         """From a call's arguments by name, where None is no table and one formula is a list."""
-        own = {one.name: arguments.get(one.name) for one in fields(cls)}
+        own: dict[str, Any] = {one.name: arguments.get(one.name) for one in fields(cls)}
         if isinstance(text := own["columns"], str):
             call = f"formulas={text!r}" if {"~", "="} & set(text) else f"columns={{'y': {text!r}}}"
             raise SpecError(f"The third argument is columns, a dict. Write {call}.")
         tables = {name: as_mapping(own[name], name) for name in _TABLES}
-        return cls(**own | tables | {"formulas": tuple(as_list(own["formulas"]))})
+        own.update(tables, formulas=tuple(as_list(own["formulas"])))
+        return cls(**own)
 
     def roles(self, columns: Mapping[str, Any]) -> Roles:
         """The part that each column plays, once ``columns`` includes any response in a formula."""

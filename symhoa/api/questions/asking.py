@@ -1,7 +1,7 @@
 """Check a question about a scalar interest, and put it in the form that the statistics take."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -86,13 +86,13 @@ def ask(
     spec, vocabulary = problem.model.spec, Vocabulary(problem, single_setting(at))
     text = as_expression(interest, spec)
     function = vocabulary.interest(text)
-    log_prior: Function | str | None = None
+    log_prior: Function | Literal["default"] | None = None
     if prior is not None or continuity:
         method = _for_an_adjustment(method, prior, continuity)
     if prior is not None:
         prior = as_expression(prior, spec)
-        log_prior = prior if prior == "default" and prior not in spec.parameters else None
-        log_prior = log_prior or vocabulary.prior(prior)
+        usual = prior == "default" and prior not in spec.parameters
+        log_prior = "default" if usual else vocabulary.prior(prior)
     lattice = None
     if continuity:
         from symhoa.api.expressions.lattice import lattice_of

@@ -85,7 +85,9 @@ def many_tests(batch: Batch, asked: Asked, value: Any, alternative: str) -> Test
         )
     )
     chunks = [_numbers(part) for part in parts]
-    numbers = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    numbers: dict[str, Any] = {
+        name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]
+    }
     caveats = wording.kinks(batch.chunks[0].estimate, asked.method)
     return announced(
         Test(

@@ -8,6 +8,7 @@ from symhoa.api.options import one_of
 from symhoa.api.questions.bootstrap import merged
 from symhoa.api.questions.joint import JOINT_METHODS, Stated, single_joint_test
 from symhoa.api.simulation import Simulation
+from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
 from symhoa.inference.statuses import FAILED
 from symhoa.report.results import JointTest, Terms
@@ -26,29 +27,33 @@ def drop1(fitted: Fitted, method: str, simulation: Simulation) -> Terms:
             if position in design.terms[held]:  # the user has said what this term is
                 continue
             label, df = formula.term_labels[position], int((design.terms == position).sum())
+            stated = Stated([formula.without(position)], [], {})
             try:
-                stated = Stated([formula.without(position)], [], {})
                 test = single_joint_test(fitted, stated, method, simulation)
             except (FitError, SpecError) as error:
-                test, found = None, (str(error),)
+                tests.append(None)
+                trouble.append(f"Without {label}: {error}")
             else:
-                df, found = test.df, test.warnings
+                tests.append(test)
+                df = test.df
+                trouble += [f"Without {label}: {warning}" for warning in test.warnings]
             rows.append((name, label, df))
-            tests.append(test)
-            trouble += [f"Without {label}: {warning}" for warning in found]
     if not rows:
         raise SpecError("The fit has no term to drop. Give it a formula, such as 'y ~ x + group'.")
     parameters, labels, dfs = zip(*rows)
-    records = [test and test.bootstrap for test in tests]
+    records = [None if test is None else test.bootstrap for test in tests]
+
+    def pvalues(field: str) -> Array:
+        return np.array([getattr(test, field, np.nan) for test in tests])
+
     return announced(
         Terms(
             parameter=parameters,
             term=labels,
             df=np.array(dfs),
-            **{
-                field: np.array([getattr(test, field, np.nan) for test in tests])
-                for field in ("p_lr", "p_directional", "p_bootstrap")
-            },
+            p_lr=pvalues("p_lr"),
+            p_directional=pvalues("p_directional"),
+            p_bootstrap=pvalues("p_bootstrap"),
             status=np.array([test.status if test else FAILED for test in tests], object),
             bootstrap=merged(records) if any(records) else None,
             warnings=tuple(trouble),
