@@ -235,11 +235,12 @@ class _Walk:
         pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
         slope = np.linalg.norm(self.scale[i] * self.points.at.jacobian[i, 0], axis=1)
         growth = slope / self.first_slope[i]
-        moving_support = self.scalar.estimate.likelihood.has_moving_support
+        likelihood = self.scalar.estimate.likelihood
         causes = {
             End.FOUND: found | pinned & (np.abs(self.excess[i]) < _NOISE),
             # r* jumps when it changes branch, and then it is not to be trusted on either side.
-            End.JUMP: pinned & self.by_r,
+            # At a kink only the information jumps, on one branch.
+            End.JUMP: pinned & (self.by_r or not likelihood.is_smooth),
             End.OPEN: self.is_open(
                 i,
                 out,
@@ -249,7 +250,7 @@ class _Walk:
             End.EDGE: blocked & (growth < _STATIONARY) & np.isinf(self.outer[i]),
             End.BOUNDARY: ~outside
             & (outcome != Outcome.CONVERGED)
-            & (outcome <= (Outcome.STALLED if moving_support else Outcome.FLAT)),
+            & (outcome <= (Outcome.STALLED if likelihood.has_moving_support else Outcome.FLAT)),
         }
         over = found | stopped | causes[End.OPEN]
         self.end[i[over]] = np.select(list(causes.values()), list(causes), End.FAILED)[over]

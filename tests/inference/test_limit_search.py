@@ -174,3 +174,10 @@ def test_an_angle_has_its_set_once():
     fit = symhoa.fit("von_mises", [2.9, 3.1, -3.0, 2.5, -2.8, 3.0])
     (piece,) = fit.interval("mu").pieces
     assert piece[0] < fit.estimates["mu"] < piece[1] < piece[0] + 2
+
+
+def test_a_kink_makes_r_star_jump_past_its_limit():
+    fit = symhoa.fit("huber", [-1.44, 0.48, -0.79, -0.36, 2.45, -0.24, 0.92, 6.32])
+    found = fit.interval("mu", method="rstar")
+    before, after = (fit.test("mu", found.upper + step).pvalue for step in (-1e-5, 1e-5))
+    assert found.upper_status == "jump" and after < 0.05 < before
