@@ -5,17 +5,20 @@ ifeq ($(INSTALLED),$(CURDIR)/symhoa/__init__.py)
 PYTHON := python3
 else
 PYTHON := .venv/bin/python
-test generated: .venv/extra-test
+test test-slow generated: .venv/extra-test
 lint: .venv/extra-dev
 demo: .venv/extra-plot
 endif
 endif
 
 .DEFAULT_GOAL := test
-.PHONY: test lint demo generated
+.PHONY: test test-slow lint demo generated
 
 test:
-	"$(PYTHON)" -m pytest -n 2
+	"$(PYTHON)" -m pytest -n 2 --dist worksteal
+
+test-slow:
+	"$(PYTHON)" -m pytest -n 2 --dist worksteal -m slow
 
 lint:
 	"$(PYTHON)" -m ruff check .

@@ -127,6 +127,7 @@ def test_solving_for_a_return_period():
     assert same([solved.lower, solved.upper], [direct.lower, direct.upper])
 
 
+@pytest.mark.slow
 def test_a_test_that_swaps_labels_says_so():
     # With the sign of b reversed, low and high change places and the fit is the same.
     dose = np.array([0.1, 0.3, 1, 3, 10, 30]).repeat(2)

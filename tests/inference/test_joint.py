@@ -199,6 +199,7 @@ def trivariate():
     )
 
 
+@pytest.mark.slow
 def test_covariance_structure_agrees_with_the_general_path():
     y = SAMPLE[:, :3]
     fit = symhoa.fit(trivariate(), dict(zip(["y1", "y2", "y3"], y.T)))

@@ -45,6 +45,7 @@ def test_every_kind_of_row_against_scipy(name):
     assert estimates == approx(argmax(loglik, estimates), rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["weibull", "gamma", "student"])
 def test_censored_and_truncated_rows_by_hand(name):
     """The flow of mass across each end of an interval, written out with SciPy's distributions."""

@@ -230,6 +230,7 @@ def test_lost_digits_are_reported():
         symhoa.fit("ar1", BEARINGS[np.arange(23) * 7 % 23] + 3e7)
 
 
+@pytest.mark.slow
 def test_r_follows_a_constrained_maximum_along_the_boundary():
     """At xi = -1 the GEV is an exponential turned round, whose profile has a closed form."""
     y = np.array([1.0, 2.2, 3.1, 3.6, 4.2, 4.5, 4.7, 4.8, 4.85])
@@ -251,6 +252,7 @@ def test_rounding_error_on_a_plateau_is_not_a_maximum():
     assert status.tolist() == np.where(finite, "converged", "infinite").tolist()
 
 
+@pytest.mark.slow
 def test_an_interval_is_found_along_a_narrow_valley():
     y = [8.19, 9.78, 7.03, 7.57, 9.55, 7.46, 9.97, 12.8, 7.81, 10.8, 10.97, 7.64, 8.68, 10.36, 8.65]
     ys = y * np.random.default_rng(1).lognormal(0, 0.01, (300, 15))

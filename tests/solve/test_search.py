@@ -68,6 +68,7 @@ def test_a_rival_maximum_is_reported():
     assert fit.estimates["m"] == approx(45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("across", "up"), [(1, 1), (1e-5, 1e6), (1e5, 1e-6)])
 @pytest.mark.parametrize(
     ("y", "status", "words", "limit"),

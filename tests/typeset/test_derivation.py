@@ -202,6 +202,7 @@ def test_likelihood_and_its_derivatives(name: str) -> None:
             assert close(sample.value(derivation.information[r, c]), wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_PIVOTS)
 def test_directions_hold_every_pivot_fixed(name: str) -> None:
     sample = Sample(name)
@@ -368,6 +369,7 @@ def test_a_correlation_is_shown_and_shipped_with_its_derivatives() -> None:
     assert "Ωᵢⱼ = sdᵢ sdⱼ Rᵢⱼ" in re.sub(" +", " ", derivation.text())
 
 
+@pytest.mark.slow
 def test_output_does_not_depend_on_the_hash_seed() -> None:
     script = """
 import sys

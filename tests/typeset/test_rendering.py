@@ -110,6 +110,7 @@ def as_typed(typed: str) -> str:
 READABLE = sorted({*CATALOGUE} - {"ar1", "binomial", "poisson"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READABLE)
 def test_printed_derivatives_read_back_as_the_same_formulas(name: str) -> None:
     model, derivation = load(name), derived(name)
@@ -138,6 +139,7 @@ def test_printed_derivatives_read_back_as_the_same_formulas(name: str) -> None:
         assert float(gap) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 def test_text_fits_a_terminal(name: str) -> None:
     text = f"{model_text(load(name))}\n{derived(name).text()}"
@@ -147,6 +149,7 @@ def test_text_fits_a_terminal(name: str) -> None:
     assert text.count("(") == text.count(")")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 def test_mathml_is_well_formed_and_needs_nothing_else(name: str) -> None:
     clustered = [derive(load(name), rows).mathml() for rows in CLUSTERED if name == "normal"]

@@ -19,6 +19,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"tinv"}))
 def test_each_function_alone_and_under_powers_and_quotients(name):
     call = CALLS.get(name, f"{name}(a)" if FUNCTIONS[name].fewest == 1 else f"{name}(2.5, a)")

@@ -60,6 +60,7 @@ print("sympy" in sys.modules)
     assert run(script).split() == ["False"]
 
 
+@pytest.mark.slow
 def test_the_bytes_depend_on_neither_the_hash_seed_nor_earlier_work():
     # The catalogue's own test generates these under another seed, and in another order.
     names = ["negative_binomial", "inverse_gaussian", "gev"]

@@ -28,6 +28,7 @@ def grow(rng, kind, depth):
     return grown.replace("@", "Piecewise")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SYMHOA_RANDOM_SPECS", 25))))
 def test_a_random_spec_agrees_with_mpmath(seed):
     rng = random.Random(seed)

@@ -60,6 +60,7 @@ def test_a_branch_at_the_end_of_a_positive_response_is_kept():
     assert module.loglik([2], {"y": [0, 1]}) == pytest.approx(-3 + np.log1p(-np.exp(-2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -107,6 +107,7 @@ def by_quadrature(model: Symbolic) -> np.ndarray:
     return scores * mass[kept] @ scores.T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*(n for n in CATALOGUE if n not in UNSOLVED), *SOLVED])
 def test_closed_form_is_the_variance_of_the_score(name: str) -> None:
     model = load(name)

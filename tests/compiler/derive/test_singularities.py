@@ -56,6 +56,7 @@ def exact(text, point, names):
     return jet(function(text), point, names, digits=130, nudge=1e-30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "root"), [*((text, 0) for text in AT_ZERO), *ELSEWHERE])
 def test_an_interest_is_smooth_through_its_singularity(text, root):
     domains = {"b": "positive", "a": "positive" if root else "real"}

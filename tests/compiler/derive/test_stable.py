@@ -31,6 +31,7 @@ TAILS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "far"), TAILS)
 def test_far_tails(text, far):
     for a in (-far, -far / 5, 0.3, far / 5, far):

@@ -18,6 +18,7 @@ CURVES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVES)
 def test_a_mean_takes_its_limit_whatever_the_domains(curve):
     text = f"-(y - ({curve}))^2"

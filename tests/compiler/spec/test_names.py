@@ -41,6 +41,7 @@ def answers(names):
     return np.concatenate([np.ravel(part) for part in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(len(NAMES)))
 def test_each_awkward_name_in_each_role(first):
     names = (NAMES * 2)[first : first + 8]

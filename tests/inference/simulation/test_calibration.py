@@ -106,6 +106,7 @@ def test_the_seed_alone_decides_the_result():
         assert alone == study(replicates=3500, workers=3) == study(replicates=3500, executor=pool)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
