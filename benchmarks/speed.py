@@ -37,6 +37,18 @@ HERE = Path(__file__).parent
 HAS_JAX = importlib.util.find_spec("jax") is not None
 #: A machine's speed drifts, so close contests take turns this many times.
 ROUNDS = 7
+#: Left out of the kernels' table. For several, the peers would need branches or series by hand.
+UNTIMED = (
+    "beta_binomial",
+    "generalised_gamma",
+    "gompertz",
+    "huber",
+    "meta",
+    "skew_normal",
+    "von_mises",
+    "weibull3",
+    "zero_inflated_poisson",
+)
 COMPARISON = ("peer", "peer's time", "symhoa's time", "ratio", "largest difference")
 
 FOUR_PARAMETERS = """
@@ -141,7 +153,7 @@ def evaluate() -> None:
     ratios = []
 
     def rows() -> Iterator[list[str]]:
-        for name in SETTINGS:
+        for name in (name for name in SETTINGS if name not in UNTIMED):
             ours, plain, jax, compiling = evaluate_one(name)
             ratios.append((jax / ours, plain / ours))
             times = [duration(t) for t in (ours, jax, plain, compiling)]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from scipy import special, stats
 from timing import DATA, duration, in_turns, seconds, show
@@ -97,6 +98,11 @@ def logistic() -> Iterator[Contest]:
         found = sm.GLM(y, x, sm.families.Binomial()).fit()
         return found.conf_int(), found.pvalues
 
+    frame = pd.DataFrame(rows)
+
+    def by_formula() -> Any:
+        return sm.formula.logit(formula, frame).fit(disp=False).summary()
+
     def quickest() -> Any:
         found = sm.Logit(y, x).fit(disp=False)
         return found.conf_int(), found.pvalues
@@ -107,8 +113,9 @@ def logistic() -> Iterator[Contest]:
     def work() -> Any:
         return symhoa.fit("binomial", rows, formulas=formula).table()
 
-    yield Contest(job, "statsmodels' `GLM` on arrays: fit, Wald limits and p-values", work, peer)
-    yield Contest("the same", "its `Logit`, likewise", work, quickest)
+    yield Contest(job, "statsmodels' `logit` from the formula, with `summary()`", work, by_formula)
+    yield Contest("the same", "its `GLM` on arrays: fit, Wald limits and p-values", work, peer)
+    yield Contest("the same", "its `Logit` on arrays, likewise", work, quickest)
 
 
 def johnson() -> float:
