@@ -3,7 +3,7 @@
 import pickle
 import subprocess
 import sys
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
+from symhoa.data.read.frames import unwrap
 from symhoa.data.read.table import read_table
 from symhoa.errors import DataError
 
@@ -181,6 +182,20 @@ def test_long_codes_stay_distinct():
 def test_durations_and_dates_in_words_make_no_factor(column, message):
     with pytest.raises(DataError, match=rf"row 1.*{message}.*C\(\)"):
         read_table({"x": column}).values("x")
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (date(1960, 3, 1), np.datetime64("1960-03-01")),
+        (datetime(2024, 1, 5, 9, 30), np.datetime64("2024-01-05T09:30")),
+        (timedelta(2, 30), np.timedelta64(172_830, "s")),
+    ],
+)
+def test_polars_times_keep_their_values_and_gaps(value, expected):
+    times = unwrap(pl.Series([value, None]))
+    assert times[0] == expected
+    assert np.isnat(times[1])
 
 
 @pytest.mark.parametrize(

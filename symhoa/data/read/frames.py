@@ -143,4 +143,11 @@ def _from_polars(column: Any) -> np.ndarray | Coded:
         return Coded(np.array([position.get(cell, -1) for cell in cells], dtype=int), levels)
     if kind == "Int128" or (column.dtype.is_integer() and column.null_count()):
         return np.array(column.to_list(), dtype=object)
+    if kind in ("Date", "Datetime", "Duration"):
+        # Early polars 1.x crashes the interpreter when it makes such arrays for NumPy 2.
+        unit = getattr(column.dtype, "time_unit", "D")
+        ticks = column.to_physical().fill_null(0).to_numpy()
+        times = ticks.astype(f"{'timedelta' if kind == 'Duration' else 'datetime'}64[{unit}]")
+        times[column.is_null().to_numpy()] = "NaT"
+        return times
     return column.to_numpy()
