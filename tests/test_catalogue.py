@@ -300,7 +300,8 @@ def test_the_expected_information(name):
             data, weight = {"y1": y[:, :1], "y2": y[:, 1:]}, np.outer(weight, weight).ravel()
     else:
         x = np.linspace(-7.8, 7.8, 1201)
-        y = np.where(x < 0, law.ppf(stats.norm.cdf(x)), law.isf(stats.norm.sf(x)))
+        with np.errstate(over="ignore"):  # SciPy 1.13 flags an overflow inside skewnorm.ppf.
+            y = np.where(x < 0, law.ppf(stats.norm.cdf(x)), law.isf(stats.norm.sf(x)))
         data, weight = {"y": y[:, None]} | c.given, stats.norm.pdf(x) * (x[1] - x[0])
     exact = np.tensordot(weight, module.information(c.theta, data), 1)
     first = {key: column[: 1 + len(module.LAGS)] for key, column in c.data.items()}
