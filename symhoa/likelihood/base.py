@@ -52,6 +52,25 @@ class Canonical(ABC):
         """φ, and its flat Jacobian with ∂φ_r/∂u_c in row r and column c."""
 
 
+class SetBySet(Canonical):
+    """A φ that is worked out for one element at a time, as each data set has its own simulation.
+
+    It is NaN where the point or the data set's estimate is not finite.
+    """
+
+    u_hat: Array
+
+    def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
+        phi, jacobian = np.full(u.shape, np.nan), np.full((len(u), u.shape[1] ** 2), np.nan)
+        for j in np.flatnonzero(np.isfinite(u + self.u_hat[sets]).all(axis=1)):
+            phi[j], jacobian[j] = self._of_one(u[j], int(sets[j]))
+        return phi, jacobian
+
+    @abstractmethod
+    def _of_one(self, u: Array, one: int) -> tuple[Array, Array]:
+        """φ and its flat Jacobian at a single point, for the data set numbered ``one``."""
+
+
 class Likelihood(ABC):
     """The log-likelihood of a batch of data sets, in working coordinates.
 

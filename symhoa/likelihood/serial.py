@@ -8,7 +8,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
-from symhoa.likelihood.base import Canonical, Sampler, in_blocks
+from symhoa.likelihood.base import Canonical, Sampler, SetBySet, in_blocks
 from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.draws import pivots_at, responses_at, sampled, vector_pivots
 from symhoa.likelihood.kernel import Eta, Row
@@ -122,7 +122,7 @@ class Serial(RowSum):
         return drawn
 
 
-class SeriesCovariance(Canonical):
+class SeriesCovariance(SetBySet):
     """Skovgaard's φ(θ) = cov{ℓ_θ(θ̂; Y), ℓ(θ; Y)}, over whole series Y drawn at θ̂.
 
     The lags are random too, so no quadrature in one row will do. The series come from fixed
@@ -138,13 +138,10 @@ class SeriesCovariance(Canonical):
         self.note = f"Skovgaard's expectations are averages over {self.count:,} simulated series."
         self._simulated = lru_cache(_KEPT_SETS)(self._simulate)
 
-    def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
-        phi, jacobian = np.full(u.shape, np.nan), np.full((len(u), u.shape[1] ** 2), np.nan)
-        for j in np.flatnonzero(np.isfinite(u + self.u_hat[sets]).all(axis=1)):
-            series, centred_scores = self._simulated(int(sets[j]))
-            value, score = _first_order(series, u[j])
-            phi[j], jacobian[j] = centred_scores @ value, (centred_scores @ score).ravel()
-        return phi, jacobian
+    def _of_one(self, u: Array, one: int) -> tuple[Array, Array]:
+        series, centred_scores = self._simulated(one)
+        value, score = _first_order(series, u)
+        return centred_scores @ value, (centred_scores @ score).ravel()
 
     def _simulate(self, one: int) -> tuple[Serial, Array]:
         """The likelihood of the simulated series, and their scores at θ̂ about the mean."""

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from symhoa.data.samples import Array, Sample
-from symhoa.likelihood.base import Canonical
+from symhoa.likelihood.base import SetBySet
 
 #: The clusters that are simulated for each data set. The error that they leave in r* is about
 #: 0.01 with eight clusters, and falls as the clusters grow in number.
@@ -46,7 +46,7 @@ class Clustered(Protocol):
     def cluster_terms(self, u: Array, sets: Array) -> Sequence[Array]: ...
 
 
-class SimulatedCovariance(Canonical):
+class SimulatedCovariance(SetBySet):
     form, note = "covariance", NOTE
 
     def __init__(
@@ -69,13 +69,10 @@ class SimulatedCovariance(Canonical):
         values, scores = drawn.cluster_terms(np.tile(u, (self.count, 1)), np.arange(self.count))
         return values.ravel(), (scores - scores.mean(axis=0)).reshape(-1, len(u))
 
-    def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
+    def _of_one(self, u: Array, one: int) -> tuple[Array, Array]:
         """φ is measured from its value at the estimate, which leaves q as it is."""
-        phi, jacobian = np.full(u.shape, np.nan), np.full((len(u), u.shape[1] ** 2), np.nan)
-        for j in np.flatnonzero(np.isfinite(u + self.u_hat[sets]).all(axis=1)):
-            drawn, values_hat, scores_hat = self._simulation(int(sets[j]))
-            at_hat = np.array_equal(u[j], self.u_hat[sets[j]])
-            values, scores = (values_hat, scores_hat) if at_hat else self._terms(drawn, u[j])
-            phi[j] = (values - values_hat) @ scores_hat / (self.count - 1)
-            jacobian[j] = (scores_hat.T @ scores).ravel() / (self.count - 1)
-        return phi, jacobian
+        drawn, values_hat, scores_hat = self._simulation(one)
+        at_hat = np.array_equal(u, self.u_hat[one])
+        values, scores = (values_hat, scores_hat) if at_hat else self._terms(drawn, u)
+        phi = (values - values_hat) @ scores_hat / (self.count - 1)
+        return phi, (scores_hat.T @ scores).ravel() / (self.count - 1)
