@@ -23,7 +23,7 @@ from symhoa.api.simulation import Simulation
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, listing
-from symhoa.likelihood.base import Sampler
+from symhoa.likelihood.interface import Sampler
 from symhoa.likelihood.kernel import Compiled
 from symhoa.report import results
 from symhoa.solve.estimate import Estimate

@@ -16,9 +16,9 @@ from symhoa.data.select import Roles, finite_number, select
 from symhoa.errors import SpecError, listing
 from symhoa.inference.simulation.jobs import Job
 from symhoa.inference.simulation.study import run_study
-from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.choice import likelihood_of
 from symhoa.likelihood.expectations import mass_varies
+from symhoa.likelihood.interface import Sampler
 from symhoa.limits import check_simulation
 from symhoa.numerics.blocks import thread_count
 from symhoa.numerics.links import link, unlink

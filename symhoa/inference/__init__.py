@@ -12,13 +12,13 @@ from symhoa.inference.intervals import (
     median_unbiased,
     profile_grid,
 )
-from symhoa.inference.inversion import solution_set
 from symhoa.inference.limiting_model import in_the_limit
 from symhoa.inference.lugannani_rice import lugannani_rice
 from symhoa.inference.pvalues import Tests, scalar_tests
 from symhoa.inference.question import HIGHER_ORDER, METHODS, TAILS, Question
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
+from symhoa.inference.solution_sets import solution_set
 
 __all__ = [
     "HIGHER_ORDER",

@@ -12,7 +12,7 @@ from symhoa.inference.pvalues import Tests, scalar_tests
 from symhoa.inference.question import Question
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
-from symhoa.parameters.functions import Function, Quantity
+from symhoa.parameters.interests import Function, Quantity
 from symhoa.solve.estimate import Estimate
 
 Answers = TypeVar("Answers", ConfidenceSets, Tests)

@@ -12,7 +12,7 @@ from symhoa.inference.pvalues import Tests
 from symhoa.inference.question import Question
 from symhoa.inference.scalar import Scalar
 from symhoa.numerics.links import link, unlink
-from symhoa.parameters.functions import Function, Quantity
+from symhoa.parameters.interests import Function, Quantity
 from symhoa.parameters.links import LINE, Ends
 from symhoa.solve.estimate import Estimate
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.solve.estimate import Estimate
 
 #: Given points and their data sets, the log of a prior density for the working coordinates.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 
 METHODS = ("wald", "score", "r", "rstar", "lugannani-rice", "skovgaard")
 #: The methods that need q.

@@ -13,7 +13,7 @@ from symhoa.inference.posterior import LogPrior, log_bayes_q, working_prior
 from symhoa.inference.question import HIGHER_ORDER, Question
 from symhoa.inference.rstar import Pivots
 from symhoa.numerics.links import link, unlink
-from symhoa.parameters.functions import Constraint
+from symhoa.parameters.interests import Constraint
 from symhoa.parameters.links import LINE
 from symhoa.solve.estimate import Anchor, Estimate
 from symhoa.solve.profile import Points, Profile

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Canonical, in_blocks
+from symhoa.likelihood.interface import Canonical, in_blocks
 from symhoa.likelihood.kernel import Eta
 from symhoa.parameters.coordinates import Coordinates, Links
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from symhoa.data.samples import Array, Limits, Sample, Sets, pick
 from symhoa.errors import FitError
-from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.censoring_design import censored_like
 from symhoa.likelihood.cumulative import NODES_PER_PANEL, NODES_PER_TAIL, can_share
+from symhoa.likelihood.interface import Sampler
 from symhoa.likelihood.jets import exponential
 from symhoa.likelihood.kernel import Compiled, Eta, Jet, Row
 from symhoa.likelihood.probability import SharedIntervals, log_probability
-from symhoa.likelihood.rows import RowSum
+from symhoa.likelihood.row_sum import RowSum
 from symhoa.parameters.coordinates import Coordinates
 
 _CENSORED_NOTE = (

@@ -4,7 +4,7 @@ from symhoa.data.samples import Sample
 from symhoa.likelihood.censored import Censored
 from symhoa.likelihood.independent import Independent
 from symhoa.likelihood.kernel import Compiled
-from symhoa.likelihood.rows import RowSum
+from symhoa.likelihood.row_sum import RowSum
 from symhoa.likelihood.serial import Serial
 from symhoa.parameters.coordinates import Coordinates
 

@@ -11,7 +11,7 @@ import numpy as np
 from symhoa.data.samples import Array, Sets, pick
 from symhoa.likelihood.jets import exponential, jet_size, log_complement, log_sum, logarithm
 from symhoa.likelihood.kernel import Compiled, Eta, Row
-from symhoa.numerics.distribution import LEAST_MISSING_MASS
+from symhoa.numerics.features import LEAST_MISSING_MASS
 from symhoa.numerics.quadrature import (
     Density,
     half_line,

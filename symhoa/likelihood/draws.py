@@ -7,8 +7,8 @@ import numpy as np
 
 from symhoa.data.samples import Array, Sample
 from symhoa.errors import FitError, SpecError
-from symhoa.likelihood.base import Sampler
 from symhoa.likelihood.expectations import is_proper
+from symhoa.likelihood.interface import Sampler
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.likelihood.quantiles import FEW_TABLES, distinct_rows, quantiles
 from symhoa.numerics.expectation import at_points, located

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
-from symhoa.likelihood.base import BLOCK, in_blocks
 from symhoa.likelihood.canonical import Tangent
+from symhoa.likelihood.interface import BLOCK, in_blocks
 from symhoa.likelihood.jets import jet_size
 from symhoa.likelihood.kernel import Compiled, Eta
-from symhoa.likelihood.rows import RowSum
+from symhoa.likelihood.row_sum import RowSum
 from symhoa.numerics.links import unlink
 from symhoa.parameters.coordinates import Coordinates
 

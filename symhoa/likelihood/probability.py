@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from symhoa.data.samples import Array, Limits, Sets, pick
-from symhoa.likelihood.base import in_blocks
 from symhoa.likelihood.cumulative import (
     NEARLY_ALL,
     SharedTails,
@@ -18,6 +17,7 @@ from symhoa.likelihood.cumulative import (
     can_share,
     least_missing_mass,
 )
+from symhoa.likelihood.interface import in_blocks
 from symhoa.likelihood.jets import jet_size, log_complement, log_difference, log_sum
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.expectation import count_range, count_reach

@@ -8,12 +8,12 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
-from symhoa.likelihood.base import Canonical, Sampler, SetBySet, in_blocks
 from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.draws import pivots_at, responses_at, sampled, vector_pivots
+from symhoa.likelihood.interface import Canonical, Sampler, SetBySet, in_blocks
 from symhoa.likelihood.kernel import Eta, Row
 from symhoa.likelihood.quantiles import quantiles
-from symhoa.likelihood.rows import RowSum
+from symhoa.likelihood.row_sum import RowSum
 from symhoa.numerics.serial import propagated
 
 #: Skovgaard's expectations use as many series as hold so many rows, within these bounds. The

@@ -12,9 +12,9 @@ import numpy as np
 
 from symhoa.numerics.arrays import Array, Derivatives, gradient_length, unpacked
 from symhoa.numerics.chain import mapped
-from symhoa.numerics.distribution import Distribution, either_tail, missing_mass
 from symhoa.numerics.edges import Edge, edge_near, in_parameters, motion, power_tail
 from symhoa.numerics.expectation import NEGLIGIBLE
+from symhoa.numerics.features import Distribution, either_tail, missing_mass
 from symhoa.numerics.links import link, link_slopes, unlink
 from symhoa.numerics.panels import WORST_PANEL_ERROR, Frame, Panels, bulk, crossing, panel_rule
 from symhoa.numerics.quadrature import Density, log_total, mass_jet

@@ -7,8 +7,8 @@ power law, so a moment grows smoothly to infinity as it ceases to exist, and is 
 import numpy as np
 
 from symhoa.numerics.arrays import Array, Derivatives, unpacked
-from symhoa.numerics.distribution import Distribution, about_centre, defined_where
 from symhoa.numerics.edges import in_parameters, power_tail
+from symhoa.numerics.features import Distribution, about_centre, defined_where
 from symhoa.numerics.integrated_features import locate, log_integral, rule_about
 from symhoa.numerics.links import link, link_slopes, unlink
 from symhoa.numerics.panels import WORST_PANEL_ERROR

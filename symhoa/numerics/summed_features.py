@@ -7,15 +7,15 @@ accurate however small.
 import numpy as np
 
 from symhoa.numerics.arrays import Array, Derivatives, unpacked
-from symhoa.numerics.distribution import (
+from symhoa.numerics.edges import power_tail
+from symhoa.numerics.expectation import RAMP_COUNTS, count_mode, count_reach, log_ramp
+from symhoa.numerics.features import (
     Distribution,
     about_centre,
     defined_where,
     either_tail,
     missing_mass,
 )
-from symhoa.numerics.edges import power_tail
-from symhoa.numerics.expectation import RAMP_COUNTS, count_mode, count_reach, log_ramp
 from symhoa.numerics.panels import GAUSS_POINTS, gauss_rule
 from symhoa.numerics.quadrature import Density, mass_jet
 

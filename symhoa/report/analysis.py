@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 from symhoa.errors import listing
 from symhoa.report import numbers
 from symhoa.report.base import Result, view_of
-from symhoa.report.display import Table, View
-from symhoa.report.labels import (
+from symhoa.report.captions import (
     RELATIONS,
     bound_name,
     by_methods,
@@ -17,6 +16,7 @@ from symhoa.report.labels import (
     set_name,
     with_prior,
 )
+from symhoa.report.display import Table, View
 from symhoa.report.monte_carlo import describe, noise
 from symhoa.report.results import Interval, Summary, Test
 from symhoa.report.results.interval import remarks, shown_methods, shown_set

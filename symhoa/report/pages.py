@@ -11,8 +11,8 @@ import jinja2
 
 from symhoa.report import numbers
 from symhoa.report.analysis import Analysis
+from symhoa.report.captions import bound_name, by_methods, interest_name, set_name, with_prior
 from symhoa.report.display import as_html, visible
-from symhoa.report.labels import bound_name, by_methods, interest_name, set_name, with_prior
 from symhoa.report.monte_carlo import noise
 from symhoa.report.results import Interval, Test
 from symhoa.report.results.interval import shown_methods, shown_set

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symhoa.report import numbers
+from symhoa.report.captions import method_name
 from symhoa.report.display import Table, elided
-from symhoa.report.labels import method_name
 from symhoa.report.monte_carlo import describe, tabled_probability
 
 if TYPE_CHECKING:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.parameters.coordinates import Coordinates
-from symhoa.parameters.functions import Constraint, Function, Quantity
+from symhoa.parameters.interests import Constraint, Function, Quantity
 from symhoa.parameters.links import LINE
 from symhoa.solve.contest import Maximum
 from symhoa.solve.newton import maximise

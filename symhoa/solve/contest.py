@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.solve import tolerances as tol
 from symhoa.solve.newton import Abandon, maximise

@@ -10,7 +10,7 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.errors import listing
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.solve import evidence
 from symhoa.solve.contest import FAR, Maximum, diverging, stationary
 from symhoa.solve.rounding import SWAMPED

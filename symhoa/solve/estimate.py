@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Canonical, Likelihood
+from symhoa.likelihood.interface import Canonical, Likelihood
 from symhoa.solve.contest import try_starts
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis, diagnose
 from symhoa.solve.maximum import find_maximum

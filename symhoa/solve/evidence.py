@@ -6,7 +6,7 @@ An argument ``asked`` marks the elements that need an answer.
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.solve.contest import DIVERGING_SLOPE, FAR
 from symhoa.solve.rounding import least_eigenvalue

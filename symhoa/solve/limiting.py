@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symhoa.data.samples import Array, Sample
-from symhoa.likelihood.base import Canonical, Likelihood, Sampler
+from symhoa.likelihood.interface import Canonical, Likelihood, Sampler
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.evidence import certain_rows

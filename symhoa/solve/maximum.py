@@ -8,7 +8,7 @@ edge within reach, or the model is a curve in its covariates.
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.solve.contest import FAR, OUT_OF_REACH, Maximum, try_starts
 from symhoa.solve.contest import climb as climb

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.numerics.links import link
 from symhoa.parameters.predictor import Predictor
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.solve.contest import Maximum, climb, mirrored, stationary
 from symhoa.solve.rounding import DOUBT, rounding_noise
 from symhoa.solve.tolerances import SAME_HEIGHT

@@ -11,7 +11,7 @@ import numpy as np
 
 from symhoa.data.samples import Array, taken
 from symhoa.linalg.arrow_matrix import Layout
-from symhoa.parameters.functions import Constraint
+from symhoa.parameters.interests import Constraint
 from symhoa.solve import strides
 from symhoa.solve import tolerances as tol
 from symhoa.solve.rounding import DOUBT, LARGE_LOG, jumps

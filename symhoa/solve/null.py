@@ -7,10 +7,10 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.parameters.coordinates import Coordinates
-from symhoa.parameters.functions import Constraint, Function
+from symhoa.parameters.interests import Constraint, Function
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.maximum import climb, find_maximum
 from symhoa.solve.profile import Profile

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
-from symhoa.parameters.functions import Constraint
+from symhoa.likelihood.interface import Likelihood
+from symhoa.parameters.interests import Constraint
 from symhoa.solve.branches import HIGHER, RUNAWAY, merit, other_starts, promising
 from symhoa.solve.contest import climb, mirrored
 from symhoa.solve.estimate import Estimate

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.solve.newton import Abandon, maximise
 from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.tolerances import STIFFNESS

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.small_matrices import unit_scale
 from symhoa.solve.solution import Solution
 from symhoa.solve.tolerances import TOLERANCE

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.parameters.links import link
 from symhoa.parameters.predictor import Predictor
 from symhoa.solve.contest import OUT_OF_REACH, futile

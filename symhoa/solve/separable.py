@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.linalg.small_matrices import solve_definite
 from symhoa.parameters.links import link, unlink

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.solve.menus import Menus
 
 #: Rows times recipes that the first guess may evaluate for one data set, and the fewest recipes.

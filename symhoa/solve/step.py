@@ -8,7 +8,7 @@ from symhoa.data.samples import Array
 from symhoa.linalg.arrow_matrix import Layout
 from symhoa.linalg.small_matrices import dot, solve_definite, unit_scale
 from symhoa.numerics.arrays import solved
-from symhoa.parameters.functions import Constraint
+from symhoa.parameters.interests import Constraint
 
 #: A point this many standard errors from the constraint is left to the Newton step to mend.
 _NEAR_ENOUGH = 1e-3

@@ -7,7 +7,7 @@ likelihood always has a local supremum there, which can be higher than a maximum
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.solve.newton import Abandon
 from symhoa.solve.ridge import holding
 from symhoa.solve.solution import Solution

@@ -14,12 +14,12 @@ from symhoa.data.read.table import Table
 from symhoa.data.samples import Array, Sample
 from symhoa.data.select import Selection
 from symhoa.errors import DataError, SpecError, listing
-from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.gaussian.effects import Effects
 from symhoa.likelihood.gaussian.loadings import stays_normal
 from symhoa.likelihood.gaussian.marginal import Gaussian
 from symhoa.likelihood.gaussian.structure import Structure
 from symhoa.likelihood.integrated.marginal import Integrated
+from symhoa.likelihood.interface import Likelihood
 from symhoa.likelihood.kernel import Compiled
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import named_link

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.gaussian.moments import Moment
+from symhoa.likelihood.interface import Likelihood
 from symhoa.likelihood.kernel import Compiled
 from symhoa.parameters.links import unlink
 

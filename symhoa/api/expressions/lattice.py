@@ -13,7 +13,7 @@ from symhoa.api.fitting.problem import Problem
 from symhoa.compiler.spec.labels import find_label
 from symhoa.data.select import finite_number
 from symhoa.errors import SpecError
-from symhoa.parameters.functions import Function, Quantity
+from symhoa.parameters.interests import Function, Quantity
 from symhoa.parameters.links import LINE
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from symhoa.api.fitting.regression import Regression
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError, listing
-from symhoa.parameters.functions import Function, Quantity
+from symhoa.parameters.interests import Function, Quantity
 from symhoa.parameters.links import LINE, Ends
 from symhoa.parameters.predictor import Predictor
 

@@ -20,7 +20,7 @@ from symhoa.compiler.spec.record import NAME, Spec, normal_text, split_call
 from symhoa.data.select import finite_number
 from symhoa.errors import SpecError, quote, suggest
 from symhoa.likelihood.expressions import Generated, interests_of
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.parameters.links import LINE
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

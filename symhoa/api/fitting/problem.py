@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symhoa import limits
-from symhoa.api.fitting.formulas import LeftSides
+from symhoa.api.fitting.left_sides import LeftSides
 from symhoa.api.fitting.regression import Regression, regress
 from symhoa.api.fitting.request import Request
 from symhoa.api.loading import load_compiled
@@ -17,8 +17,8 @@ from symhoa.data.read.table import Table
 from symhoa.data.samples import Array, Limits, Sample
 from symhoa.data.select import Roles, Selection, select
 from symhoa.errors import DataError, SpecError
-from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.choice import likelihood_of
+from symhoa.likelihood.interface import Likelihood
 from symhoa.likelihood.kernel import Compiled
 
 

@@ -13,7 +13,7 @@ from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
 from symhoa.inference import METHODS, Question, Scalar, in_the_limit
 from symhoa.likelihood.expressions import Generated
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 
 #: Methods that may simulate, and so are for a single fit.
 SIMULATING = ("auto", "bootstrap")

@@ -20,7 +20,7 @@ from symhoa.inference.bootstrap_limits import Limit, bootstrap_limit
 from symhoa.inference.intervals import deviate
 from symhoa.inference.simulation.jobs import EstimateJob, Source
 from symhoa.inference.simulation.refits import Truth
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.report.results import MonteCarlo
 from symhoa.solve.null import Hypothesis, fit_null
 

@@ -19,7 +19,7 @@ from symhoa.inference import statuses
 from symhoa.inference.directional.joint import joint_test
 from symhoa.inference.simulation.jobs import Job, JointJob, Outcomes, ScalarJob, Source
 from symhoa.inference.simulation.study import LEVELS, Tally
-from symhoa.likelihood.base import Sampler
+from symhoa.likelihood.interface import Sampler
 from symhoa.report.results import Calibration
 
 _REPORTED = np.array([0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99])

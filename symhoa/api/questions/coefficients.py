@@ -14,11 +14,11 @@ from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import one_of
 from symhoa.api.questions.asking import single_setting
-from symhoa.api.questions.rows import row_limits, with_pvalues
+from symhoa.api.questions.many_interests import row_limits, with_pvalues
 from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError, listing, quote, suggest
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.report.results import Coefficients, Contrasts
 
 #: Below this, Bonferroni's bound is within SciPy's absolute error for the studentized range.

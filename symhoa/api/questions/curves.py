@@ -10,12 +10,12 @@ from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, cluster
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import as_mapping
-from symhoa.api.questions.rows import row_limits
+from symhoa.api.questions.many_interests import row_limits
 from symhoa.api.showing.backdrop import backdrop
 from symhoa.api.simulation import Simulation
 from symhoa.errors import SpecError
 from symhoa.limits import CURVE_POINTS
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.report.results import Curve
 
 

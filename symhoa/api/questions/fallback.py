@@ -17,7 +17,7 @@ from symhoa.data.samples import Array
 from symhoa.errors import SymhoaError
 from symhoa.inference import ConfidenceSets, Tests
 from symhoa.inference.statuses import UNDEFINED
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.report.progress import progress
 from symhoa.report.results import MonteCarlo
 

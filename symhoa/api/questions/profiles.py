@@ -15,7 +15,7 @@ from symhoa.errors import SpecError
 from symhoa.inference import Scalar, lugannani_rice, median_unbiased, profile_grid
 from symhoa.inference.modified_profile import modified_maximum, modified_profile
 from symhoa.inference.reliability import unreliable
-from symhoa.parameters.functions import Constraint
+from symhoa.parameters.interests import Constraint
 from symhoa.parameters.links import link, unlink
 from symhoa.report.results import ProfileLikelihood, Significance
 from symhoa.solve.profile import Profile

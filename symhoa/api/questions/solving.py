@@ -28,7 +28,7 @@ from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
 from symhoa.inference import ConfidenceSets, solution_set
 from symhoa.inference.statuses import FAILED, OPEN, UNATTAINABLE
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.parameters.links import LINE, Ends, link, unlink
 from symhoa.report.results import Interval, MonteCarlo
 from symhoa.solve.diagnosis import CONVERGED

@@ -22,7 +22,7 @@ from symhoa.api.showing.backdrop import (
 )
 from symhoa.data.select import finite_number
 from symhoa.errors import DataError, SpecError, SymhoaWarning, listing, quote, suggest
-from symhoa.report.labels import interest_name
+from symhoa.report.captions import interest_name
 from symhoa.report.numbers import percent
 from symhoa.report.plots.forest import Line, forest
 from symhoa.report.plots.kinds import KINDS, OF_AN_INTEREST

@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 
 
 class DistributionCode(NamedTuple):
-    """What the numerical features need of a model; see `numerics.distribution`."""
+    """What the numerical features need of a model; see `numerics.features`."""
 
     response: str
     domain: tuple[float, float]

@@ -71,7 +71,7 @@ class Features:
 
     @cached_property
     def rest(self) -> int:
-        """Where any mass lies that the density leaves out; see `numerics.distribution`."""
+        """Where any mass lies that the density leaves out; see `numerics.features`."""
         masses = point_masses(self.model)
         return 1 if not masses else -int(masses == {domain_ends(self.domain)[0]})
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symhoa.data.design.factors import Factor, column_factor, column_uses, parse_factor
-from symhoa.data.design.terms import Term, expand
+from symhoa.data.design.term_algebra import Term, expand
 from symhoa.data.design.tokens import Token, closing, tokenize
 from symhoa.errors import DataError, SpecError, listing, quote
 

@@ -20,7 +20,7 @@ from symhoa.data.design.coding import Coding, as_levels
 from symhoa.data.design.factors import Factor
 from symhoa.data.design.formula import Formula
 from symhoa.data.design.products import dense_products, sparse_products
-from symhoa.data.design.terms import CodedTerm, code_terms
+from symhoa.data.design.term_algebra import CodedTerm, code_terms
 from symhoa.data.design.transforms import Evaluator, as_number, find_level
 from symhoa.data.read.frames import Coded, unwrap, widen
 from symhoa.errors import DataError, listing, quote

@@ -11,7 +11,7 @@ import numpy as np
 from symhoa.data.samples import Array
 from symhoa.inference.directional.line import Nodes
 from symhoa.inference.directional.w_star import w_star
-from symhoa.likelihood.base import in_blocks
+from symhoa.likelihood.interface import in_blocks
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.newton import maximise
 from symhoa.solve.null import Null

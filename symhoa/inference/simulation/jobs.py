@@ -17,7 +17,7 @@ from symhoa.inference.directional.covariance import (
 )
 from symhoa.inference.directional.joint import Joint, joint_test
 from symhoa.inference.simulation.refits import Heights, Restriction, Truth, refit_both
-from symhoa.likelihood.base import Likelihood, Sampler
+from symhoa.likelihood.interface import Likelihood, Sampler
 from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.null import Hypothesis, fit_null

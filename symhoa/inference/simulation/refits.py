@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
+from symhoa.likelihood.interface import Likelihood
 from symhoa.parameters.coordinates import Coordinates
-from symhoa.parameters.functions import Constraint, Function
+from symhoa.parameters.interests import Constraint, Function
 from symhoa.solve.contest import climb
 from symhoa.solve.maximum import find_maximum
 from symhoa.solve.newton import maximise

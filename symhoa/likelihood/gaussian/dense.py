@@ -8,9 +8,9 @@ import numpy as np
 from symhoa import limits
 from symhoa.data.samples import Array, pick
 from symhoa.errors import DataError
-from symhoa.likelihood.gaussian.blocks import Covariance, ranks_within, stacks
 from symhoa.likelihood.gaussian.effects import Effects, first_effects
-from symhoa.likelihood.gaussian.jets import Jet, LinearMap, picker
+from symhoa.likelihood.gaussian.stacks import Covariance, ranks_within, stacks
+from symhoa.likelihood.gaussian.vector_jets import Jet, LinearMap, picker
 from symhoa.likelihood.kernel import Row
 
 #: A correlation matrix whose least eigenvalue is below this is singular to rounding error.

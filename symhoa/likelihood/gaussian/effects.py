@@ -9,8 +9,8 @@ import numpy as np
 
 from symhoa.compiler.spec.domain import POSITIVE, Domain
 from symhoa.data.samples import Array
-from symhoa.likelihood.gaussian.jets import Jet, LinearMap, picker
 from symhoa.likelihood.gaussian.moments import linear_predictor, predictors_by_name
+from symhoa.likelihood.gaussian.vector_jets import Jet, LinearMap, picker
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import Link
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from symhoa.data.samples import Array
 from symhoa.likelihood.gaussian.effects import Effects
-from symhoa.likelihood.gaussian.jets import Jet
 from symhoa.likelihood.gaussian.moments import Entry, Moment
+from symhoa.likelihood.gaussian.vector_jets import Jet
 from symhoa.likelihood.kernel import Compiled, Row
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import LINE, unlink

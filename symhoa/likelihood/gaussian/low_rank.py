@@ -14,9 +14,9 @@ from scipy.linalg import block_diag
 from symhoa import limits
 from symhoa.data.samples import Array
 from symhoa.errors import DataError, listing
-from symhoa.likelihood.gaussian.blocks import Covariance, ranks_within, stacks
 from symhoa.likelihood.gaussian.effects import Effects, first_effects
-from symhoa.likelihood.gaussian.jets import Jet, LinearMap, picker
+from symhoa.likelihood.gaussian.stacks import Covariance, ranks_within, stacks
+from symhoa.likelihood.gaussian.vector_jets import Jet, LinearMap, picker
 from symhoa.linalg.small_matrices import solve_general
 
 _SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])

@@ -16,12 +16,12 @@ import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
 from symhoa.errors import SpecError
-from symhoa.likelihood.base import Canonical, Likelihood, Sampler, in_blocks
-from symhoa.likelihood.gaussian.blocks import Covariance, ranks_within
 from symhoa.likelihood.gaussian.effects import PredictedEffects
-from symhoa.likelihood.gaussian.jets import Jet, add_block
+from symhoa.likelihood.gaussian.stacks import Covariance, ranks_within
 from symhoa.likelihood.gaussian.starts import Pilot, starting_points
 from symhoa.likelihood.gaussian.structure import FIRST, Moments, Structure
+from symhoa.likelihood.gaussian.vector_jets import Jet, add_block
+from symhoa.likelihood.interface import Canonical, Likelihood, Sampler, in_blocks
 from symhoa.likelihood.kernel import Compiled
 from symhoa.numerics.links import link_slopes
 from symhoa.parameters.coordinates import Coordinates

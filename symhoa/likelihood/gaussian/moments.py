@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.gaussian.jets import Jet, add_block
+from symhoa.likelihood.gaussian.vector_jets import Jet, add_block
 from symhoa.likelihood.kernel import Row
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import unlink

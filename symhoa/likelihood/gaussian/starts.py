@@ -6,11 +6,11 @@ import numpy as np
 
 from symhoa.compiler.spec.domain import POSITIVE
 from symhoa.data.samples import Array
-from symhoa.likelihood.base import Likelihood
 from symhoa.likelihood.choice import likelihood_of
 from symhoa.likelihood.gaussian.effects import CORRELATION
 from symhoa.likelihood.gaussian.moments import linear_predictor, predictors_by_name
 from symhoa.likelihood.gaussian.structure import FIRST, Moments
+from symhoa.likelihood.interface import Likelihood
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import link, unlink
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
-from symhoa.likelihood.gaussian.blocks import Covariance, find_blocks
 from symhoa.likelihood.gaussian.dense import Dense, DenseStack, dense_stacks
 from symhoa.likelihood.gaussian.effects import EffectCovariance, Effects, first_effects
-from symhoa.likelihood.gaussian.jets import Jet
 from symhoa.likelihood.gaussian.loadings import Loading, constant_loadings
 from symhoa.likelihood.gaussian.low_rank import LowRank, LowRankStack, low_rank_stacks
 from symhoa.likelihood.gaussian.moments import Moment
+from symhoa.likelihood.gaussian.stacks import Covariance, find_blocks
+from symhoa.likelihood.gaussian.vector_jets import Jet
 from symhoa.likelihood.kernel import Compiled, Row
 from symhoa.parameters.coordinates import Coordinates
 

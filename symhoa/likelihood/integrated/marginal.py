@@ -13,14 +13,12 @@ import numpy as np
 
 from symhoa.data.samples import Array, Sample
 from symhoa.errors import FitError
-from symhoa.likelihood.base import Canonical, Likelihood, Sampler, in_blocks
 from symhoa.likelihood.choice import likelihood_of
 from symhoa.likelihood.gaussian.effects import Effects, PredictedEffects
 from symhoa.likelihood.gaussian.moments import linear_predictor, predictors_by_name
 from symhoa.likelihood.gaussian.starts import Pilot, pilot_point
 from symhoa.likelihood.gaussian.structure import FIRST
-from symhoa.likelihood.integrated.ordering import in_order, predictor_in_order
-from symhoa.likelihood.integrated.quadrature import (
+from symhoa.likelihood.integrated.peak_rules import (
     AGREEMENT,
     NODES,
     Peak,
@@ -28,7 +26,9 @@ from symhoa.likelihood.integrated.quadrature import (
     normalised,
     placed_rule,
 )
+from symhoa.likelihood.integrated.row_order import in_order, predictor_in_order
 from symhoa.likelihood.integrated.simulated import FEW_CLUSTERS, SimulatedCovariance
+from symhoa.likelihood.interface import Canonical, Likelihood, Sampler, in_blocks
 from symhoa.likelihood.kernel import Compiled
 from symhoa.parameters.coordinates import Coordinates, Links
 from symhoa.parameters.links import relink

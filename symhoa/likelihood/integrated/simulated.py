@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from symhoa.data.samples import Array, Sample
-from symhoa.likelihood.base import SetBySet
+from symhoa.likelihood.interface import SetBySet
 
 #: The clusters that are simulated for each data set. The error that they leave in r* is about
 #: 0.01 with eight clusters, and falls as the clusters grow in number.

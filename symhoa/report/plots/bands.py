@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from symhoa.report.labels import setting_name
+from symhoa.report.captions import setting_name
 from symhoa.report.plots.canvas import COLOURS, GREY, SILVER, VERMILION, thinned
 from symhoa.report.plots.empirical import Rows
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symhoa.errors import require
+from symhoa.report.captions import method_name
 from symhoa.report.display import visible
-from symhoa.report.labels import method_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symhoa.report import numbers
-from symhoa.report.labels import interest_name
+from symhoa.report.captions import interest_name
 from symhoa.report.plots.bands import Picture, draw_bands, extent, mark, matches
 from symhoa.report.plots.canvas import LITERAL, SILVER, finish, log_scale
 

@@ -11,8 +11,8 @@ from scipy import special
 
 from symhoa.report import numbers
 from symhoa.report.base import Result
+from symhoa.report.captions import method_name
 from symhoa.report.display import Table, View
-from symhoa.report.labels import method_name
 from symhoa.report.plots.canvas import GUIDE, PALE, axes, finish, style
 from symhoa.report.tables import frame
 

@@ -11,8 +11,8 @@ import numpy as np
 from symhoa.errors import SpecError, quote, suggest
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
+from symhoa.report.captions import by_methods
 from symhoa.report.display import Table, View
-from symhoa.report.labels import by_methods
 from symhoa.report.monte_carlo import MonteCarlo
 from symhoa.report.tables import ESTIMATE, ORDINARY, estimated, frame, limit_errors, limits_table
 

@@ -10,8 +10,8 @@ import numpy as np
 from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
+from symhoa.report.captions import bound_name, by_methods, interest_name
 from symhoa.report.display import View
-from symhoa.report.labels import bound_name, by_methods, interest_name
 from symhoa.report.monte_carlo import MonteCarlo
 from symhoa.report.plots.canvas import axes
 from symhoa.report.tables import frame, limits_table
@@ -94,7 +94,7 @@ class Curve(Result):
         >>> fit.curve("survival(t)", at={"t": range(10, 250, 10)}).plot().get_title()
         'Survival curve'
         """
-        from symhoa.report.plots import distribution, regression
+        from symhoa.report.plots import regression, survival
         from symhoa.report.plots.bands import Picture, split
 
         if np.size(self.estimate) < 2 or self.along not in self.at:
@@ -110,7 +110,7 @@ class Curve(Result):
             alternative=self.alternative,
             caption=f"{kind}, by {by_methods([self.method, *np.ravel(self.methods)])}",
         )
-        draw = distribution.PICTURES.get(backdrop.get("picture", ""), regression.fitted_curve)
+        draw = survival.PICTURES.get(backdrop.get("picture", ""), regression.fitted_curve)
         return draw(axes(ax), picture)
 
     def _view(self) -> View:

@@ -9,8 +9,7 @@ import numpy as np
 
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult, Value
-from symhoa.report.display import View
-from symhoa.report.labels import (
+from symhoa.report.captions import (
     bound_name,
     by_methods,
     interest_name,
@@ -18,6 +17,7 @@ from symhoa.report.labels import (
     set_name,
     with_prior,
 )
+from symhoa.report.display import View
 from symhoa.report.monte_carlo import MonteCarlo, describe, noise
 from symhoa.report.tables import (
     ESTIMATE,

@@ -11,8 +11,8 @@ from scipy import special
 from symhoa.errors import SpecError
 from symhoa.report import numbers
 from symhoa.report.base import Result, Value
+from symhoa.report.captions import interest_name
 from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import interest_name
 from symhoa.report.plots.canvas import BEST, GUIDE, PLAIN, axes, finish, fit_scale
 from symhoa.report.tables import MOST_COLUMNS, frame
 

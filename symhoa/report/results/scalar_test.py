@@ -9,8 +9,8 @@ import numpy as np
 
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult, Value
+from symhoa.report.captions import RELATIONS, by_methods, interest_name, with_prior
 from symhoa.report.display import Table, View
-from symhoa.report.labels import RELATIONS, by_methods, interest_name, with_prior
 from symhoa.report.monte_carlo import MonteCarlo, describe, noise
 from symhoa.report.tables import (
     CORRECTIONS,

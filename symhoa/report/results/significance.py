@@ -11,8 +11,8 @@ from scipy import special
 from symhoa.errors import SpecError, quote
 from symhoa.report import numbers
 from symhoa.report.base import ScalarResult
+from symhoa.report.captions import interest_name, with_prior
 from symhoa.report.display import Table, View, elided
-from symhoa.report.labels import interest_name, with_prior
 from symhoa.report.plots.canvas import BEST, BLUE, GUIDE, axes, finish, fit_scale, style
 from symhoa.report.tables import CORRECTIONS, estimated, frame
 

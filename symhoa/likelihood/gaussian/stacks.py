@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.gaussian.jets import Jet
+from symhoa.likelihood.gaussian.vector_jets import Jet
 
 #: A block is padded to its stack's size if it has this share of it: at most thrice the work.
 _LEAST_FILL = 0.7

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from symhoa.errors import FitError
-from symhoa.report.labels import interest_name
+from symhoa.report.captions import interest_name
 from symhoa.report.plots.bands import Band, Picture, draw_bands, extent, mark
 from symhoa.report.plots.canvas import GREY, PALE, finish, log_scale
 from symhoa.report.plots.empirical import Rows, Steps, empirical

@@ -16,7 +16,7 @@ from symhoa.inference.intervals import ConfidenceSets, deviate
 from symhoa.inference.limiting_model import in_the_limit
 from symhoa.inference.question import TAILS
 from symhoa.inference.rstar import Pivots
-from symhoa.parameters.functions import Function
+from symhoa.parameters.interests import Function
 from symhoa.parameters.links import LINE, Ends
 from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate

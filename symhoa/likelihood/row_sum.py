@@ -8,11 +8,11 @@ import numpy as np
 
 from symhoa.data.samples import Array, Sample, batch_major, pick
 from symhoa.errors import FitError
-from symhoa.likelihood.base import Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.canonical import Components, Tangent
 from symhoa.likelihood.cumulative import can_share, shared_directions
 from symhoa.likelihood.draws import independent_draws, sampled
 from symhoa.likelihood.expectations import Rule, expectation_rule
+from symhoa.likelihood.interface import Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.jets import without_lags
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.likelihood.residuals import quantile_residuals
