@@ -113,9 +113,9 @@ def interest_jet(text, point, domains=()):
     """The jet of an expression in the names of ``point``, compiled as an ad hoc interest."""
     quantities = {name: read_domain(dict(domains).get(name, "real"), name) for name in point}
     spec = symhoa.load_spec("poisson").spec
-    entry = load_expressions(spec, quantities, "interest", [text]).INTERESTS["0"]
+    entry = load_expressions(spec, quantities, "interest", [text])[0].entry
     with np.errstate(all="ignore"):
-        found = entry["function"]([np.float64(point[name]) for name in entry["inputs"]], [], {})
+        found = entry.function([np.float64(point[name]) for name in entry.inputs], [], {})
     return packed(*found), entry
 
 

@@ -54,6 +54,17 @@ def test_imports_flow_one_way(part):
         assert not any(name.startswith(SYMBOLIC) for name in names)
 
 
+def test_only_the_likelihood_reads_a_generated_module():
+    members = {"kernel", "module", "_module", "INTERESTS", "NORMAL", "CORRELATION"}
+    readers = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in members
+    }
+    assert readers - {"compiler"} == {"likelihood"}
+
+
 def test_every_package_is_listed_for_the_wheel():
     listed = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text("utf-8"))
     folders = (path.parent.relative_to(PACKAGE.parent) for path in PACKAGE.rglob("__init__.py"))

@@ -7,8 +7,8 @@ import pytest
 
 import symhoa
 from symhoa import catalogue
-from symhoa.api.checks.checking import contradictions
 from symhoa.api.loading import load_model
+from symhoa.likelihood.checks.checking import contradictions
 
 SPECS = sorted((Path(__file__).parent / "specs").glob("*.toml"))
 NORMAL = {
@@ -81,7 +81,7 @@ WRONG = {
 
 @pytest.mark.parametrize("source", [*catalogue.specs(), *SPECS], ids=lambda s: Path(s).name)
 def test_sound_specs_pass(source):
-    from symhoa.api.checks.checking import check
+    from symhoa.likelihood.checks.checking import check
 
     report = check(load_model(source))
     assert report.passed and report.findings, report.findings

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from symhoa.api.fitting.problem import Problem
 from symhoa.api.fitting.request import Request
 from symhoa.data.read.table import Table
-from symhoa.likelihood.kernel import Compiled, compiled_from, module_from, source_of
+from symhoa.likelihood.kernel import Compiled, compiled_from_source
 from symhoa.report.results import Summary
 from symhoa.stored import reduced
 
@@ -81,12 +81,12 @@ class BaseFit(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         problem = self._problem
-        fields = {"module": source_of(problem.given.module), "data": problem.table.to_plain()}
+        fields = {"module": problem.given.source, "data": problem.table.to_plain()}
         return reduced(
             type(self).__name__, fields | {"arguments": problem.request.as_plain(problem.table)}
         )
 
     @classmethod
     def _restored(cls, fields: dict[str, Any]) -> Self:
-        model = compiled_from(module_from(fields["module"]))
+        model = compiled_from_source(fields["module"])
         return cls(model, Table.from_plain(fields["data"]), Request.checked(fields["arguments"]))

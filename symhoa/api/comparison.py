@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.api.announce import announced
-from symhoa.api.checks.checking import is_normalised
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem, make_problem
 from symhoa.api.fitting.request import Request, explaining_arguments
@@ -16,6 +15,7 @@ from symhoa.api.showing.summary import warnings_of_fit
 from symhoa.data.read.table import Table, read_table
 from symhoa.errors import FitError, SpecError, SymhoaError, listing
 from symhoa.inference.statuses import FAILED
+from symhoa.likelihood.checks.checking import is_normalised
 from symhoa.likelihood.kernel import Compiled
 from symhoa.report.progress import progress
 from symhoa.report.results import Comparison

@@ -487,7 +487,7 @@ class Fit(BaseFit):
         >>> symhoa.fit("normal", rows, formulas="y ~ (1 | g)").random_effects().estimate.round(1)
         array([-1.8, -0.1,  1.9])
         """
-        from symhoa.api.clusters.predicted import random_effects
+        from symhoa.api.questions.random_effects import random_effects
 
         self._fitted.require(bounded)
         return announced(random_effects(self._problem, self._fitted.estimate))

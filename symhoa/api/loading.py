@@ -1,10 +1,8 @@
 """Turn whatever names a model into its generated module, importing SymPy only if need be."""
 
-import builtins
 import importlib
 import os
-import symtable
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,7 +13,9 @@ from symhoa.compiler.spec.domain import Domain
 from symhoa.compiler.spec.record import Spec, read_file
 from symhoa.errors import SpecError, quote, suggest
 from symhoa.files import user_path
-from symhoa.likelihood.kernel import Compiled, compiled_from, missing_names, module_from
+from symhoa.likelihood.expressions import Generated, interests_of
+from symhoa.likelihood.kernel import Compiled, compiled_from, missing_names
+from symhoa.likelihood.modules import module_from
 from symhoa.stamp import is_generated, is_intact
 
 #: A process that compiles more modules than this forgets them, and reads them from the cache.
@@ -86,18 +86,19 @@ def load_expressions(
     kind: str,
     texts: Sequence[str],
     arguments: Sequence[str] = (),
-) -> ModuleType:
-    """A module for expressions in a fit's quantities; see `write_expressions`."""
+) -> list[Generated]:
+    """Compiled expressions in a fit's quantities; see `write_expressions`."""
 
     def write() -> str:
         from symhoa.compiler.codegen.adhoc import write_expressions
 
         return write_expressions(spec, quantities, kind, texts, arguments)
 
-    return _generated(repr((spec, quantities, kind, list(texts), list(arguments))), write)
+    key = repr((spec, quantities, kind, list(texts), list(arguments)))
+    return list(interests_of(_generated(key, write)).values())
 
 
-def _generated(key: str, write: Any) -> ModuleType:
+def _generated(key: str, write: Callable[[], str]) -> ModuleType:
     if (module := _modules.get(key)) is None:
         if len(_modules) > _MOST_MODULES:
             _modules.clear()
@@ -127,16 +128,9 @@ def _read_module(path: Path) -> ModuleType:
         )
     try:
         module = module_from(source)
-        if not is_intact(source):  # it may only have been through a formatter
-            _check_complete(module, source)
+        # A file that was cut short can be valid Python, and one that was only formatted is sound.
+        if not is_intact(source) and (missing := missing_names(module)):
+            raise NameError(f"{min(missing)} is missing")
     except (SyntaxError, NameError) as error:
         raise SpecError(f"{path} is damaged: {error}. Generate it again from its spec.") from error
     return module
-
-
-def _check_complete(module: ModuleType, source: str) -> None:
-    """A file that was cut short can still be valid Python."""
-    scopes = symtable.symtable(source, "module", "exec").get_children()
-    used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
-    if missing := (used - {*dir(module), *dir(builtins)}) | missing_names(module):
-        raise NameError(f"{min(missing)} is missing")

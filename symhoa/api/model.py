@@ -169,7 +169,7 @@ class Model:
         ...       density="rate*exp(-rate*y)/2").check().passed
         False
         """
-        from symhoa.api.checks.checking import check
+        from symhoa.likelihood.checks.checking import check
 
         return check(load_model(self))
 

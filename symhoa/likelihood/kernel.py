@@ -1,22 +1,22 @@
-"""The only reader of a generated module, whatever its format.
+"""A model's generated module, whatever its format, behind one typed protocol.
 
 ``eta`` lists the link of each parameter, and ``row`` maps names to columns and constants; all
 broadcast together. A *jet* stacks, on a new first axis, a value, its gradient in eta if
 ``order`` > 0, and the upper triangle of its Hessian, by rows, if ``order`` > 1.
 """
 
-import inspect
-import linecache
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from types import ModuleType, SimpleNamespace
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from symhoa.compiler.spec.record import read_keys
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
+from symhoa.likelihood.expressions import Entry, interests_of
+from symhoa.likelihood.modules import module_from, source_of, undefined_names
 from symhoa.numerics.links import link, unlink
 from symhoa.numerics.quadrature import Density
 from symhoa.version import MODULE_FORMAT
@@ -24,6 +24,13 @@ from symhoa.version import MODULE_FORMAT
 Eta = Sequence[Array]
 Row = Mapping[str, Any]
 Jet = Callable[[Eta, Row, int], Array]
+
+
+class Normal(NamedTuple):
+    """The mean and standard deviation of a response whose link is normal."""
+
+    mean: Entry
+    sd: Entry
 
 
 class Kernel(Protocol):
@@ -46,10 +53,8 @@ class Kernel(Protocol):
     #: In an exponential family, the number of canonical statistics; otherwise 0.
     RANK: int
     #: For a normal model, its description as a mean and a scale; and its rows' correlation.
-    NORMAL: Any
-    CORRELATION: Any
-    #: For each named interest: its "function", "inputs", "arguments" and so on.
-    INTERESTS: Mapping[str, Mapping[str, Any]]
+    NORMAL: Normal | None
+    CORRELATION: Entry | None
 
     #: The jet of log f(y).
     log_density: Jet
@@ -91,8 +96,8 @@ _REQUIRED = ("INTERESTS", "log_density", "log_density_dy", "linked_log_density",
 
 
 def missing_names(module: ModuleType) -> set[str]:
-    """What every generated module has and this one lacks, as it may if its file was cut short."""
-    return {name for name in _REQUIRED if _member(module, name) is None}
+    """What a module needs and lacks, as it may if its file was cut short."""
+    return {name for name in _REQUIRED if _member(module, name) is None} | undefined_names(module)
 
 
 def _member(module: ModuleType, name: str) -> Any:
@@ -112,6 +117,10 @@ def _read_kernel(module: ModuleType, discrete: bool) -> Kernel:
         members["PHI"] = _format_1_phi(module, discrete)
     if members["MOVING_SUPPORT"] is None:
         members["MOVING_SUPPORT"] = module.EDGED
+    if normal := members["NORMAL"]:
+        members["NORMAL"] = Normal(Entry(**normal["mean"]), Entry(**normal["sd"]))
+    if correlation := members["CORRELATION"]:
+        members["CORRELATION"] = Entry(**correlation)
     return cast(Kernel, SimpleNamespace(**members))
 
 
@@ -131,6 +140,8 @@ class Compiled:
         self.lags: dict[str, tuple[str, int]] = module.LAGS
         self.discrete = self.spec.discrete
         self.kernel = _read_kernel(module, self.discrete)
+        self.interests = interests_of(module)
+        self.is_normal = self.kernel.NORMAL is not None
         #: The lower end of the first response's domain.
         self.lowest = self.spec.response[self.responses[0]].low
         #: Whether a continuous response takes some values with positive probability.
@@ -143,7 +154,17 @@ class Compiled:
         self.full_family: bool = len(self.spec.parameters) == module.RANK
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (source_of(self.module),)
+        return compiled_from_source, (self.source,)
+
+    @property
+    def source(self) -> str:
+        return source_of(self.module)
+
+    @property
+    def normal(self) -> Normal:
+        """The mean and standard deviation of a model that `is_normal`."""
+        assert self.kernel.NORMAL is not None
+        return self.kernel.NORMAL
 
     def link_response(self, name: str, values: Any) -> Any:
         """A response on the scale over which integrals run."""
@@ -185,20 +206,5 @@ def compiled_from(module: ModuleType) -> Compiled:
     return Compiled(module)
 
 
-@lru_cache(maxsize=256)
-def module_from(source: str) -> ModuleType:
-    """Run generated source as a module."""
-    module = ModuleType("symhoa_generated")
-    path = f"<symhoa {hash(source):x}>"
-    linecache.cache[path] = len(source), None, source.splitlines(keepends=True), path
-    exec(compile(source, path, "exec"), module.__dict__)
-    module.__dict__["__source__"] = source
-    return module
-
-
-def source_of(module: ModuleType) -> str:
-    return getattr(module, "__source__", None) or inspect.getsource(module)
-
-
-def _restore(source: str) -> Compiled:
+def compiled_from_source(source: str) -> Compiled:
     return compiled_from(module_from(source))

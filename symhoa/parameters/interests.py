@@ -99,7 +99,7 @@ class Expression(Protocol):
     """A compiled function of some named ``inputs``."""
 
     @property
-    def inputs(self) -> list[str]: ...
+    def inputs(self) -> Sequence[str]: ...
 
     @property
     def count(self) -> int | None:

@@ -13,7 +13,7 @@ from symhoa.compiler.spec.domain import Domain
 from symhoa.data.read.table import Table, read_table
 from symhoa.data.samples import Array
 from symhoa.errors import DataError
-from symhoa.likelihood.kernel import Compiled, compiled_from, module_from
+from symhoa.likelihood.kernel import Compiled, compiled_from_source
 from symhoa.numerics.links import unlink
 from symhoa.stored import restore
 
@@ -48,7 +48,7 @@ def _covariance_test(state: dict[str, Any]) -> CovarianceTest:
 def _fit(kind: type[Fit] | type[Fits], state: dict[str, Any]) -> Fit | Fits:
     """The old fit kept its arrays and formulas, but not which columns the arrays came from."""
     problem = state["_problem"]
-    model = compiled_from(module_from(problem.model.arguments[0]))
+    model = compiled_from_source(problem.model.arguments[0])
     best = state["_estimates"][0].best
     # From its own maximum, a single fit cannot move to a lower one.
     start = best.u if kind is Fit and best.outcome[0] == 0 else state["_start"]

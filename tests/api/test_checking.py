@@ -3,8 +3,8 @@
 import pytest
 
 import symhoa
-from symhoa.api.checks.checking import contradictions, is_normalised
 from symhoa.api.loading import load_model
+from symhoa.likelihood.checks.checking import contradictions, is_normalised
 
 
 def model(response, parameters, density, **keys):

@@ -113,7 +113,7 @@ def test_herds_of_cattle_agree_with_lme4(published):
 def test_simulated_expectations_give_the_closed_form_of_a_normal_model(monkeypatch):
     formula = "level ~ x + (1 | g)"
     exact = symhoa.fit("normal", ROWS, formulas=formula)
-    monkeypatch.setattr("symhoa.api.clusters.dependence.stays_normal", lambda *_: False)
+    monkeypatch.setattr("symhoa.api.fitting.dependence.stays_normal", lambda *_: False)
     integrated = symhoa.fit("normal", ROWS, formulas=formula)
     assert isinstance(integrated._fitted.estimate.likelihood, Integrated)
     assert integrated.loglik == pytest.approx(exact.loglik, abs=1e-9)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from symhoa.compiler.spec.labels import find_label, labels_in
 from symhoa.compiler.spec.record import NAME, Spec, normal_text, split_call
 from symhoa.data.select import finite_number
 from symhoa.errors import SpecError, quote, suggest
-from symhoa.likelihood.expressions import Generated, interests_of
+from symhoa.likelihood.expressions import Generated
 from symhoa.parameters.interests import Function
 from symhoa.parameters.links import LINE
 
@@ -120,7 +119,7 @@ class Vocabulary:
                 )
             if name in NAME.findall(" ".join(texts)):
                 continue
-            if self.model.kernel.INTERESTS.get(texts[0], {}).get("arguments"):
+            if (bare := self.model.interests.get(texts[0])) and bare.entry.arguments:
                 raise SpecError(f"{texts[0]} takes an argument. Write {texts[0]}({name}).")
             raise SpecError(
                 f"at: {quote(name)} is not a covariate of this fit, nor a name in the expression. "
@@ -129,11 +128,11 @@ class Vocabulary:
 
     def _function_of(self, text: str) -> Function:
         name, words = split_call(text)
-        entry = self.model.kernel.INTERESTS.get(name)
+        known = self.model.interests.get(name)
         plain = all(word in self.free or _NUMBER.fullmatch(word) for word in words)
-        if entry and plain and len(words) == len(entry["arguments"]) and name not in self.free:
+        if known and plain and len(words) == len(known.entry.arguments) and name not in self.free:
             values = [self._value(w) if w in self.free else np.float64(w) for w in words]
-            return self._generated(self.model.module, name, values, {})
+            return self._generated(known, values, {})
         if label := find_label(text, self._names()):
             return self.quantity(label)
         return self._derived("interest", [text])[0]
@@ -150,18 +149,15 @@ class Vocabulary:
             inner[name] = there._function_of(text)
         domains = self._domains(joined) | {name: Domain(*f.ends) for name, f in inner.items()}
         free = [name for name in self.free if name in NAME.findall(joined)]
-        module = load_expressions(self.model.spec, domains, kind, joined.split("\0"), free)
-        used = {name for entry in interests_of(module).values() for name in entry["inputs"]}
+        derived = load_expressions(self.model.spec, domains, kind, joined.split("\0"), free)
+        used = {name for one in derived for name in one.inputs}
         for name in sorted(used & self.regression.designs.keys()) if kind == "prior" else ():
             raise SpecError(
                 f"The prior is a density for the quantities in fit.estimates, and {name} has a "
                 "formula. Write it in terms of the coefficients."
             )
         values = [self._value(name) for name in free]
-        return [
-            self._generated(module, key, values, inner, linked=kind == "interest")
-            for key in interests_of(module)
-        ]
+        return [self._generated(one, values, inner, linked=kind == "interest") for one in derived]
 
     def _domains(self, text: str) -> dict[str, Domain]:
         """The parameters, and the coefficients that the text mentions or may have meant."""
@@ -173,21 +169,20 @@ class Vocabulary:
 
     def _generated(
         self,
-        module: ModuleType,
-        key: str,
+        generated: Generated,
         arguments: Sequence[Any],
         inner: Mapping[str, Function],
         linked: bool = True,
     ) -> Function:
-        entry = interests_of(module)[key]
+        entry = generated.entry
         quantities = [
             inner[name].as_quantity() if name in inner else self.quantity(name).quantities[0]
-            for name in entry["inputs"]
+            for name in entry.inputs
         ]
-        given = {name: self._given(name) for name in entry["given"]}
-        low, high = entry["range"]
+        given = {name: self._given(name) for name in entry.given}
+        low, high = entry.range
         ends = (low, high) if linked and low < high else LINE
-        return Function(quantities, Generated(module, key, arguments, given), ends)
+        return Function(quantities, generated.at(arguments, given), ends)
 
     def _given(self, name: str) -> Any:
         if name in self.model.spec.constants:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symhoa.api.checks.checking import always_has_mass_at_infinity
 from symhoa.errors import quote
+from symhoa.likelihood.checks.checking import always_has_mass_at_infinity
 
 if TYPE_CHECKING:
     from symhoa.api.fitting.problem import Problem

@@ -21,7 +21,7 @@ from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import link
 
 if TYPE_CHECKING:
-    from symhoa.api.clusters import Dependence
+    from symhoa.api.fitting.dependence import Dependence
     from symhoa.api.fitting.request import Request
     from symhoa.data.design.matrix import Design
 
@@ -84,7 +84,7 @@ def regress(
     if full is not None:
         dependence = full.dependence
     elif request.cluster or model.spec.correlation or any(f.random for f in formulas.values()):
-        from symhoa.api.clusters import find_dependence
+        from symhoa.api.fitting.dependence import find_dependence
 
         dependence = find_dependence(model, table, selection, formulas, request.cluster, design)
     if dependence is not None:

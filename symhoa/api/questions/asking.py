@@ -143,7 +143,7 @@ def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False, rounded: bool 
     name = quote(asked.text) + shown_at(asked.at)
     if not np.isfinite(scalar.centre[0]):
         generated = asked.question.interest.generated
-        condition = generated.condition if isinstance(generated, Generated) else ""
+        condition = generated.entry.exists if isinstance(generated, Generated) else ""
         raise FitError(
             f"The interest {name} is undefined, or at an end of its range, at the estimate. "
             + (condition or "Check its arguments.")

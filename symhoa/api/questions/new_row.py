@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symhoa.api.clusters.studies import known_error
 from symhoa.api.expressions.quantities import named
 from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array
 from symhoa.data.select import finite_number
 from symhoa.errors import SpecError
+from symhoa.likelihood.gaussian.studies import known_error
 from symhoa.likelihood.probability import normal_scores
 from symhoa.likelihood.quantiles import quantiles
 from symhoa.parameters.links import link
@@ -42,15 +42,15 @@ class NewRow:
 def _columns(problem: Problem, at: dict[str, Any]) -> dict[str, Any]:
     """The row's covariates, lags and constants, and a typical response to start searches from."""
     model, observed = problem.model, problem.sample.row
-    (response,), kernel = model.responses, model.kernel
+    (response,) = model.responses
     row = {name: observed[name] for name in model.spec.constants}
     row |= {lag: observed[y][:, -k, None] for lag, (y, k) in model.lags.items()}
     row[response] = np.quantile(observed[response], 0.5, method="lower").reshape(1, 1)
     # A new study's true effect has no error, and a new cluster's place in time is immaterial.
     usual = {name: observed[name][0, 0] for name in model.spec.covariates}
     optional = {name for name in usual if np.ptp(observed[name]) == 0}
-    if kernel.CORRELATION is not None:
-        read = {*kernel.NORMAL["mean"]["given"], *kernel.NORMAL["sd"]["given"]}
+    if model.spec.correlation:
+        read = {*model.normal.mean.given, *model.normal.sd.given}
         optional |= usual.keys() - read
     if error := known_error(model):
         usual[error], optional = 0.0, optional | {error}

@@ -8,8 +8,6 @@ from scipy import special
 
 from symhoa.api import wording
 from symhoa.api.announce import announced
-from symhoa.api.clusters.prediction import NewCluster, is_new_study, new_study
-from symhoa.api.clusters.studies import known_error
 from symhoa.api.expressions.vocabulary import covariates_of
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
@@ -19,8 +17,11 @@ from symhoa.api.questions.new_row import NewRow
 from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote, suggest
+from symhoa.inference.new_study import new_study
 from symhoa.inference.prediction import GRID, Calibrated, value_with_score
 from symhoa.inference.statuses import FAILED, OPEN
+from symhoa.likelihood.gaussian.studies import known_error, shared_tau
+from symhoa.likelihood.new_cluster import NewCluster
 from symhoa.report.progress import progress
 from symhoa.report.results import MonteCarlo, Prediction
 from symhoa.solve.diagnosis import CONVERGED
@@ -95,20 +96,32 @@ def _limits(
     fitted: Fitted, settings: list[dict[str, Any]], tails: Array, simulation: Simulation
 ) -> tuple[list[_Limits], MonteCarlo | None]:
     problem, dependence = fitted.problem, fitted.problem.regression.dependence
-    rows = [NewRow(problem, at) for at in settings]
-    if is_new_study(problem):
-        each = (new_study(fitted, new.row, new.links, np.r_[tails, 0.5]) for new in rows)
+    rows, estimate = [NewRow(problem, at) for at in settings], fitted.estimate
+    if dependence is None and shared_tau(estimate.likelihood) is not None:
+        each = (new_study(estimate, new.row, new.links, np.r_[tails, 0.5]) for new in rows)
         return [_Limits(values[:-1], values[-1], 0 * tails) for values in each], None
     count = int(np.clip(_ROWS // problem.sample.rows, _FEWEST, _MOST))
     distributions: list[Any] = rows
     if dependence is not None:
-        distributions = [NewCluster(problem, at, n.row, n.links) for at, n in zip(settings, rows)]
+        distributions = [_in_new_cluster(fitted, at, new) for at, new in zip(settings, rows)]
         count = count if dependence.normal else _FEWEST  # each of those needs a quadrature
     simulation = replace(simulation, replicates=simulation.replicates or count)
     u, usable = map(np.concatenate, zip(*replicate_estimates(fitted, simulation)))
     found = [_calibrated(fitted, new, u[usable], tails) for new in distributions]
     failed = int((~usable).sum()) + max(one.failed for one in found)
     return found, MonteCarlo(replicates=len(u), seed=simulation.fixed_seed, failed=failed)
+
+
+def _in_new_cluster(fitted: Fitted, at: dict[str, Any], new: NewRow) -> NewCluster:
+    dependence = fitted.problem.regression.dependence
+    assert dependence is not None
+    if dependence.correlation and dependence.cluster is None:
+        raise FitError(
+            "Prediction is for a new cluster, and with a correlation over all rows there is none. "
+            "For the mean at some covariates, ask for an interval with at=."
+        )
+    z = {term: design.rows(at)[0][0] for term, design in dependence.designs.items()}
+    return NewCluster(fitted.estimate.likelihood, new.row, new.links, z, dependence.normal)
 
 
 def _calibrated(fitted: Fitted, new: NewRow | NewCluster, u: Array, tails: Array) -> _Limits:

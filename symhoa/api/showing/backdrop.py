@@ -72,7 +72,7 @@ def study_error(problem: Problem) -> str | None:
     """In a meta-analysis, the covariate that is each study's standard error."""
     if not problem.model.spec.covariates:  # which spares most curves the import
         return None
-    from symhoa.api.clusters.studies import known_error
+    from symhoa.likelihood.gaussian.studies import known_error
 
     return known_error(problem.model)
 

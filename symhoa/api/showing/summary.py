@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from symhoa.api import wording
-from symhoa.api.checks.checking import contradictions
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.mistakes import likely_mistakes
 from symhoa.api.fitting.problem import Problem
+from symhoa.likelihood.checks.checking import contradictions
 from symhoa.report.results import Summary
 from symhoa.solve.estimate import Estimate
 
@@ -31,7 +31,7 @@ def warnings_of_fit(fitted: Fitted) -> tuple[str, ...]:
     else:
         found += wording.higher_elsewhere(estimate)
     if problem.regression.dependence is not None:
-        from symhoa.api.clusters.predicted import cautions
+        from symhoa.api.questions.random_effects import cautions
 
         found += cautions(estimate)
     modes = estimate.maximum.modes.get(0)

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from symhoa.data.samples import Array
+from symhoa.likelihood.expressions import Entry
 from symhoa.likelihood.gaussian.effects import Effects
-from symhoa.likelihood.gaussian.moments import Entry, Moment
+from symhoa.likelihood.gaussian.moments import Moment
 from symhoa.likelihood.gaussian.vector_jets import Jet
 from symhoa.likelihood.kernel import Compiled, Row
 from symhoa.parameters.coordinates import Coordinates
@@ -29,14 +30,14 @@ _LONG_STEP = 2.0**40
 
 def _slopes(model: Compiled, terms: Sequence[Effects], row: Row, move_others: bool) -> list[Array]:
     """Each term's loading as the parameters with effects move: shapes (probes, rows)."""
-    mean, links = model.kernel.NORMAL["mean"], {term.parameter: term.link for term in terms}
+    mean, links = model.normal.mean, {term.parameter: term.link for term in terms}
     inputs = []
-    for a, name in enumerate(mean["inputs"]):
+    for a, name in enumerate(mean.inputs):
         share = 1.0 if name in links else _NUDGE * move_others
         x = share * np.roll(_PROBES, a)[:, None] + _NUDGE * (a + 1)
         inputs.append(unlink(x, *links.get(name, model.spec.parameters[name][:2])))
-    gradient = mean["function"]([jet[0] for jet in inputs], (), row)[1]
-    places = [mean["inputs"].index(term.parameter) for term in terms]
+    gradient = mean.function([jet[0] for jet in inputs], (), row)[1]
+    places = [mean.inputs.index(term.parameter) for term in terms]
     return [gradient[..., a] * inputs[a][1] for a in places]
 
 
@@ -50,10 +51,9 @@ def _is_steady(model: Compiled, terms: Sequence[Effects], move_others: bool) -> 
 
 def stays_normal(model: Compiled, terms: Sequence[Effects]) -> bool:
     """Whether the responses, on their link's scale, are jointly normal with these effects."""
-    normal = model.kernel.NORMAL
-    if normal is None or not terms:
-        return normal is not None
-    in_mean_alone = set(normal["mean"]["inputs"]) - set(normal["sd"]["inputs"])
+    if not model.is_normal or not terms:
+        return model.is_normal
+    in_mean_alone = set(model.normal.mean.inputs) - set(model.normal.sd.inputs)
     return all(term.parameter in in_mean_alone for term in terms) and _is_steady(
         model, terms, move_others=False
     )
@@ -61,7 +61,7 @@ def stays_normal(model: Compiled, terms: Sequence[Effects]) -> bool:
 
 def constant_loadings(model: Compiled, terms: Sequence[Effects], row: Row) -> list[Array] | None:
     """Each term's loading in the rows, unless one depends on a parameter or on the data set."""
-    given = [row[name] for name in model.kernel.NORMAL["mean"]["given"]]
+    given = [row[name] for name in model.normal.mean.given]
     if any(np.ndim(column) and len(column) > 1 for column in given):
         return None
     if not _is_steady(model, terms, move_others=True):
@@ -73,7 +73,7 @@ class Loading:
     """A term's loading. The mean is linear, so the slope of a chord gives it exactly."""
 
     def __init__(self, mean: Entry, coordinates: Coordinates, term: Effects) -> None:
-        self.given = mean["given"]
+        self.given = mean.given
         self.step = _LONG_STEP if term.link == LINE else 1.0
         self.ends = [
             Moment(mean, coordinates, {term.parameter: float(unlink(x, *term.link)[0])})

@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.data.samples import Array
+from symhoa.likelihood.expressions import Entry
 from symhoa.likelihood.gaussian.vector_jets import Jet, add_block
-from symhoa.likelihood.kernel import Row
+from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.parameters.coordinates import Coordinates
 from symhoa.parameters.links import unlink
 from symhoa.parameters.predictor import Predictor
-
-#: A generated function, with the names of its "inputs" and of what it is "given".
-Entry = Mapping[str, Any]
 
 
 def predictors_by_name(coordinates: Coordinates) -> dict[str, tuple[Predictor, slice]]:
@@ -24,6 +22,13 @@ def predictors_by_name(coordinates: Coordinates) -> dict[str, tuple[Predictor, s
 def linear_predictor(one: Predictor, u: Array) -> Array:
     """A parameter on its link's scale, from its own coordinates: shape (batch, rows or 1)."""
     return one.spread(u) if one.offset is None else one.spread(u) + one.offset
+
+
+def moment_at(model: Compiled, entry: Entry, eta: Eta, row: Row) -> tuple[Array, Array]:
+    """A mean or sd where the parameters have these links, and its gradient in its inputs."""
+    domains = model.spec.parameters.items()
+    values = {name: unlink(e, *domain[:2])[0] for (name, domain), e in zip(domains, eta)}
+    return entry.function([values[name] for name in entry.inputs], (), row)[:2]
 
 
 class _Input(NamedTuple):
@@ -44,8 +49,8 @@ class Moment:
         self, entry: Entry, coordinates: Coordinates, held: Mapping[str, float] | None = None
     ) -> None:
         known = predictors_by_name(coordinates)
-        self.function, self.given, self.held = entry["function"], entry["given"], held or {}
-        self.predictors = [known[name] for name in entry["inputs"]]
+        self.function, self.given, self.held = entry.function, entry.given, held or {}
+        self.predictors = [known[name] for name in entry.inputs]
         free = [
             _Input(place, np.arange(span.start, span.stop), one.spread(np.eye(len(one.names))))
             for place, (one, span) in enumerate(self.predictors)

@@ -52,7 +52,7 @@ def _with_share(
     likelihood: Likelihood, moments: Moments, u: Array, sets: Array, share: float
 ) -> Array:
     """Move a share of the pilot's variance from the rows to the random effects, equally."""
-    normal, terms = likelihood.model.kernel.NORMAL, moments.structure.terms
+    normal, terms = likelihood.model.normal, moments.structure.terms
     known, point = predictors_by_name(likelihood.coordinates), u.copy()
     count = sum(len(term.labels) for term in terms)
     variance = (moments.sd(u, sets).value ** 2).mean(axis=-1)
@@ -63,7 +63,7 @@ def _with_share(
             point[:, known[term.sd(j)][1]] = np.log(size * sd)
             for i in range(j):
                 point[:, known[term.cor(i, j)][1]] = link(partial[j, i], *CORRELATION[:2])
-    for name in set(normal["sd"]["inputs"]) - set(normal["mean"]["inputs"]):
+    for name in set(normal.sd.inputs) - set(normal.mean.inputs):
         one, span = known[name]
         if one.domain == POSITIVE and one.names:
             size = unlink(linear_predictor(one, u[:, span]), *one.link)[0]

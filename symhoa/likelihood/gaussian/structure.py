@@ -56,12 +56,12 @@ class Moments:
     def __init__(
         self, model: Compiled, sample: Sample, coordinates: Coordinates, structure: Structure
     ) -> None:
-        normal, correlation, terms = model.kernel.NORMAL, model.kernel.CORRELATION, structure.terms
+        normal, correlation, terms = model.normal, model.kernel.CORRELATION, structure.terms
         self.sample, self.structure = sample, structure
-        self._mean, self._sd = (Moment(normal[key], coordinates) for key in ("mean", "sd"))
+        self._mean, self._sd = (Moment(entry, coordinates) for entry in normal)
         self.correlation = Moment(correlation, coordinates) if correlation else None
         self._effects = EffectCovariance(terms, coordinates) if terms else None
-        self._loadings = [Loading(normal["mean"], coordinates, term) for term in terms]
+        self._loadings = [Loading(normal.mean, coordinates, term) for term in terms]
 
     def _in_rows(self, moment: Moment | Loading, u: Array, sets: Array, derivatives: bool) -> Jet:
         row = {name: pick(self.sample.row[name], sets) for name in moment.given}

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import symhoa
 from symhoa.api.loading import load_expressions
-from symhoa.likelihood.kernel import module_from
+from symhoa.likelihood.modules import module_from
 
 P, R = "positive", "real"
 WEIBULL = "k/y * (y/s)^k * exp(-(y/s)^k)"
@@ -189,13 +189,13 @@ def test_beyond_the_support_and_where_nothing_exists():
 def test_features_nest_and_broadcast_in_any_expression():
     spec = model_of("cure").spec
     text = "hazard(quantile(1/T) + s) / survival(median)"
-    entry = load_expressions(spec, spec.parameters, "interest", [text], ["T"]).INTERESTS["0"]
+    entry = load_expressions(spec, spec.parameters, "interest", [text], ["T"])[0].entry
     exact = function(
         "2*p*k/t*(t/s)^k*exp(-(t/s)^k)/(1 - p + p*exp(-(t/s)^k))",
         {"t": "s + s*(-log(1 - 1/(T*p)))^(1/k)"},
     )
     points = [{"p": 0.7, "s": s, "k": 1.5, "T": T} for s, T in ((2, 10), (3, 40))]
-    found = entry["function"]([0.7, np.array([2.0, 3.0]), 1.5], [np.array([10.0, 40.0])], {})
+    found = entry.function([0.7, np.array([2.0, 3.0]), 1.5], [np.array([10.0, 40.0])], {})
     for j, point in enumerate(points):
         assert_close(packed(*(x[j] for x in found)), jet(exact, point, "psk"), 1e-7)
 

@@ -59,7 +59,7 @@ def test_each_function_alone_and_under_powers_and_quotients(name):
 def test_awkward_arguments(text, a):
     found, entry = interest_jet(text, {"a": a})
     np.testing.assert_allclose(found, jet(function(text), {"a": a}, "a", 120), 1e-10, 1e-40)
-    assert entry["range"][0] <= found[0] <= entry["range"][1]
+    assert entry.range[0] <= found[0] <= entry.range[1]
 
 
 def test_a_gamma_cdf_with_a_large_shape():

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import symhoa
-from symhoa.likelihood.kernel import module_from
+from symhoa.likelihood.modules import module_from
 
 NAMES = """
 lambda gamma E S I x0 np σ pi time os Any V total row theta v1 _s1 sigma eta_sigma exp log

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symhoa.api.checks.trial_points import Trials, integrate
+from symhoa.likelihood.checks.trial_points import Trials, integrate
 
 #: A total this near 1 is 1. The rules do far better, and a wrong constant far worse.
 TOLERANCE = 1e-5

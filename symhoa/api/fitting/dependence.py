@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from symhoa import limits
-from symhoa.api.clusters.identification import check_covariance, check_design
 from symhoa.compiler.spec.domain import Domain
 from symhoa.data.design.formula import Formula, formula_columns
 from symhoa.data.read.table import Table
@@ -15,6 +14,7 @@ from symhoa.data.samples import Array, Sample
 from symhoa.data.select import Selection
 from symhoa.errors import DataError, SpecError, listing
 from symhoa.likelihood.gaussian.effects import Effects
+from symhoa.likelihood.gaussian.identification import check_covariance, check_design
 from symhoa.likelihood.gaussian.loadings import stays_normal
 from symhoa.likelihood.gaussian.marginal import Gaussian
 from symhoa.likelihood.gaussian.structure import Structure
@@ -185,7 +185,7 @@ def _read_terms(
 
 def _require_one_intercept(model: Compiled, sample: Sample, terms: list[Effects]) -> None:
     """Outside the normal model the effects are integrated out, which needs a single one."""
-    if model.kernel.NORMAL is None:
+    if not model.is_normal:
         cause = f"{model.spec.name} is not a normal or lognormal model"
     elif not sample.complete:
         cause = "the rows are censored or truncated"

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symhoa.api.clusters.studies import known_error, studies_at
 from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.likelihood.gaussian.marginal import Gaussian
+from symhoa.likelihood.gaussian.studies import known_error, studies_at
 from symhoa.likelihood.integrated.marginal import Integrated
 from symhoa.report.results import RandomEffects
 from symhoa.solve.estimate import Estimate
@@ -58,7 +58,7 @@ def _of_studies(problem: Problem, estimate: Estimate) -> Iterator[Rows]:
     if known_error(model) is None or model.spec.correlation or not problem.sample.complete:
         return
     mean, error, tau = (row[0] for row in studies_at(likelihood, u))
-    tau = tau * (not _vanishing(estimate) >= set(model.kernel.NORMAL["sd"]["inputs"]))
+    tau = tau * (not _vanishing(estimate) >= set(model.normal.sd.inputs))
     if isinstance(likelihood, Gaussian):
         e, precision = likelihood.weighed(u)
     elif isinstance(likelihood, Integrated):

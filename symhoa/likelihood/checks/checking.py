@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symhoa.api.checks.total_probability import (
+from symhoa.likelihood.checks.total_probability import (
     ROUGHLY,
     TOLERANCE,
     has_atom,
     has_mass_at_infinity,
     is_ever_complete,
 )
-from symhoa.api.checks.trial_points import Trials, draw_trials
+from symhoa.likelihood.checks.trial_points import Trials, draw_trials
 from symhoa.likelihood.kernel import Compiled
 from symhoa.numerics.expectation import at_points, response_rule
 from symhoa.numerics.links import link_slopes
