@@ -1,12 +1,15 @@
 """Imports flow one way, and the runtime stays free of the compiler."""
 
 import ast
+import itertools
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+import symhoa
 
 PACKAGE = Path(__file__).parents[1] / "symhoa"
 
@@ -83,3 +86,26 @@ fit.interval("quantile(0.2)"), fit.significance("k"), fit.calibrate("k", replica
 print(sorted({"sympy", "jinja2", "pandas", "matplotlib"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("interest", ["k", "quantile(0.1)"])
+def test_an_interval_takes_a_short_way_down_and_never_turns_back(interest):
+    fit, stack, stacks = symhoa.fit("weibull", [3, 5, 8, 9, 14]), [], []
+
+    def follow(frame, event, _):
+        path = Path(frame.f_code.co_filename)
+        if path.is_relative_to(PACKAGE) and event == "call":
+            stack.append(path.relative_to(PACKAGE))
+            stacks.append(stack.copy())
+        elif path.is_relative_to(PACKAGE) and event == "return":
+            stack.pop()
+
+    sys.setprofile(follow)
+    try:
+        fit.interval(interest)
+    finally:
+        sys.setprofile(None)
+    assert 10 < max(map(len, stacks)) <= 15
+    for files in stacks:
+        visits = [file for file, _ in itertools.groupby(files)]
+        assert len(visits) == len(set(visits)), visits

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symhoa.api.announce import announced
+from symhoa.api.answering import announced
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem, make_problem
 from symhoa.api.fitting.request import Request, explaining_arguments

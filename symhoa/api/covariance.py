@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.announce import announced
-from symhoa.api.options import as_list, whole_number
+from symhoa.api.answering import announced
+from symhoa.api.options import Simulation, as_list, whole_number
 from symhoa.api.questions.joint import joint_fields
 from symhoa.data.read.table import read_table
 from symhoa.data.samples import Array
@@ -20,13 +20,34 @@ from symhoa.inference.directional.covariance import (
 )
 from symhoa.report.results import Calibration, JointTest
 from symhoa.solve.diagnosis import CONVERGED
+from symhoa.solve.tolerances import SINGULAR
 
 _SCALES = ("covariance", "precision")
+#: Two correlations that mirror each other may differ by this much, as rounding in a file does.
+_ASYMMETRY = 1e-8
+#: A variable is named as part of a combination, of length 1, if it has this much of it.
+_TAKES_PART = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CovarianceTest(JointTest):
-    """A `JointTest` with the variables' ``names``, and the covariance ``fitted`` under the null."""
+    """The `JointTest` that `covariance_test` returns.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The variables.
+    n : int
+        The number of rows.
+    fitted : numpy.ndarray
+        Their covariance matrix under the hypothesis.
+
+    Examples
+    --------
+    >>> symhoa.covariance_test(covariance=[[4, 1], [1, 1]], n=12, zeros=[(0, 1)]).fitted
+    array([[4., 0.],
+           [0., 1.]])
+    """
 
     names: tuple[str, ...]
     n: int
@@ -43,16 +64,33 @@ class CovarianceTest(JointTest):
         executor: Any = None,
         progress: bool | None = None,
     ) -> Calibration:
-        """Simulate from the fitted covariance; the arguments are those of `Fit.calibrate`."""
-        from symhoa.api.questions.calibration import Study
+        """Simulate from the fitted covariance, and see how accurate each test is.
+
+        Parameters
+        ----------
+        replicates, seed, workers, executor, progress
+            As for `Fit.calibrate`.
+
+        Returns
+        -------
+        Calibration
+
+        Examples
+        --------
+        >>> test = symhoa.covariance_test(covariance=[[4, 1], [1, 1]], n=12, zeros=[(0, 1)])
+        >>> list(test.calibrate(replicates=100, seed=1).rates)
+        ['likelihood ratio', 'skovgaard', 'directional', 'bartlett']
+        """
+        from symhoa.api.questions.calibration import run_calibration
         from symhoa.inference.simulation.jobs import CovarianceJob
         from symhoa.inference.simulation.study import Tally
 
         job = CovarianceJob(
             correlations(self.fitted), Structure(self._zeros, self._precision, self.n)
         )
-        study = Study(replicates, seed, workers, executor, progress)
-        return study.run(job, Tally(self.w, self.df, True), self.hypothesis)
+        simulation = Simulation(replicates, seed, workers, executor, progress)
+        tally = Tally(self.w, self.df, True)
+        return announced(run_calibration(simulation, job, tally, self.hypothesis))
 
 
 @np.errstate(all="ignore")
@@ -83,10 +121,22 @@ def covariance_test(
     columns : list of str, optional
         The variables to use; by default, all.
 
+    Returns
+    -------
+    CovarianceTest
+
     Raises
     ------
     DataError
         If n ≤ q, or the matrix is not positive definite.
+
+    Examples
+    --------
+    For one correlation, the directional test is Student's exact one.
+
+    >>> test = covariance_test(covariance=[[1, 0.5], [0.5, 1]], n=12, zeros=[(0, 1)])
+    >>> round(test.p_directional, 4)
+    0.0979
     """
     if scale not in _SCALES:
         raise SpecError(f"{quote(scale)} is not a scale. {suggest(scale, _SCALES)}")
@@ -172,11 +222,11 @@ def _checked(matrix: Array, names: tuple[str, ...]) -> Array:
             "Leave it out."
         )
     correlation = correlations(matrix)
-    if np.abs(correlation - correlation.T).max() > 1e-8:
+    if np.abs(correlation - correlation.T).max() > _ASYMMETRY:
         raise DataError("The covariance matrix is not symmetric. Give both of its triangles.")
     values, vectors = np.linalg.eigh(correlation)
-    if values[0] < 1e-13:
-        tangled = [name for name, part in zip(names, vectors[:, 0]) if abs(part) > 0.01]
+    if values[0] < SINGULAR:
+        tangled = [name for name, part in zip(names, vectors[:, 0]) if abs(part) > _TAKES_PART]
         raise DataError(
             f"The covariance matrix is not positive definite: a combination of {listing(tangled)} "
             "has no variance, or a negative one. Leave one out, or give the matrix with more "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.announce import warn
+from symhoa.api.answering import warn
 from symhoa.api.fit import Fit
 from symhoa.api.fits import Fits
 from symhoa.api.fitting.request import Request, explaining_arguments

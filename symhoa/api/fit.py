@@ -8,21 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symhoa.api.announce import announced
+from symhoa.api.answering import answer
 from symhoa.api.base_fit import BaseFit
 from symhoa.api.fitting.fitted import Fitted, bounded, regular
 from symhoa.api.fitting.mistakes import likely_mistakes
 from symhoa.api.fitting.problem import make_problem
 from symhoa.api.fitting.request import Request
-from symhoa.api.options import as_list, check_alternative, check_level
+from symhoa.api.options import Simulation, as_list, check_options, simulation_of
 from symhoa.api.questions import coefficients, curves, intervals, joint, profiles, scalar_tests
-from symhoa.api.questions.asking import ask, check_method
+from symhoa.api.questions.asking import ask
 from symhoa.api.showing import summary
 from symhoa.api.showing.backdrop import row_kinds
-from symhoa.api.simulation import Simulation
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
-from symhoa.errors import FitError, listing
+from symhoa.errors import FitError
 from symhoa.likelihood.interface import Sampler
 from symhoa.likelihood.kernel import Compiled
 from symhoa.report import results
@@ -178,10 +177,9 @@ class Fit(BaseFit):
         >>> round(fit.interval("quantile(0.1)", alternative="greater").lower, 2)
         16.96
         """
-        level, alternative = check_level(level), check_alternative(alternative)
-        options = _simulation(simulation)
-        asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        return intervals.interval(self._fitted, asked, level, alternative, options)
+        options = check_options(method, level, alternative, simulation)
+        asked = ask(self._problem, interest, options, at, prior, continuity)
+        return answer(intervals.interval, self._fitted, asked)
 
     def test(
         self,
@@ -221,9 +219,9 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("exponential", [1, 2, 6]).test("mu", 2).pvalue, 3)
         0.348
         """
-        alternative, options = check_alternative(alternative), _simulation(simulation)
-        asked = ask(self._problem, interest, check_method(method), at, prior, continuity)
-        return scalar_tests.single_test(self._fitted, asked, value, alternative, options)
+        options = check_options(method, alternative=alternative, simulation=simulation)
+        asked = ask(self._problem, interest, options, at, prior, continuity)
+        return answer(scalar_tests.single_test, self._fitted, asked, value)
 
     def median_unbiased(
         self,
@@ -249,8 +247,8 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("exponential", [1, 2, 6]).median_unbiased("mu"), 1)
         3.4
         """
-        asked = ask(self._problem, interest, check_method(method, simulating=False), at, prior)
-        return intervals.median(self._fitted, asked)
+        asked = ask(self._problem, interest, check_options(method), at, prior)
+        return answer(intervals.median, self._fitted, asked).value
 
     def significance(
         self, interest: Any, values: Any = None, at: dict[str, Any] | None = None, prior: Any = None
@@ -273,8 +271,8 @@ class Fit(BaseFit):
         >>> symhoa.fit("exponential", [1, 2, 6]).significance("mu", [2, 20]).pvalue.round(2)
         array([0.83, 0.01])
         """
-        asked = ask(self._problem, interest, "rstar", at, prior)
-        return profiles.significance(self._fitted, asked, values)
+        asked = ask(self._problem, interest, check_options("rstar"), at, prior)
+        return answer(profiles.significance, self._fitted, asked, values)
 
     def profile(
         self, interest: Any, values: Any = None, at: dict[str, Any] | None = None
@@ -299,8 +297,8 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("normal", [1, 2, 6]).profile("sigma^2").modified_estimate, 3)
         7.0
         """
-        asked = [ask(self._problem, one, "rstar", at) for one in as_list(interest)]
-        return profiles.profile(self._fitted, asked, values)
+        asked = [ask(self._problem, one, check_options("rstar"), at) for one in as_list(interest)]
+        return answer(profiles.profile, self._fitted, asked, values)
 
     # Many interests.
 
@@ -326,8 +324,8 @@ class Fit(BaseFit):
         >>> fit.table().pvalue[1:].round(2)
         array([0.19, 0.09,  nan])
         """
-        level, method = check_level(level), check_method(method)
-        return coefficients.table(self._fitted, level, method, _simulation(simulation))
+        options = check_options(method, level, simulation=simulation)
+        return answer(coefficients.table, self._fitted, options)
 
     def contrasts(
         self,
@@ -364,8 +362,8 @@ class Fit(BaseFit):
         >>> fit.contrasts("group").adjusted.round(2)
         array([0.39, 0.2 , 0.01])
         """
-        level, method, options = check_level(level), check_method(method), _simulation(simulation)
-        return coefficients.contrasts(self._fitted, factor, parameter, at, level, method, options)
+        options = check_options(method, level, simulation=simulation)
+        return answer(coefficients.contrasts, self._fitted, factor, parameter, at, options)
 
     def curve(
         self,
@@ -397,8 +395,8 @@ class Fit(BaseFit):
         >>> fit.curve("survival(t)", at={"t": [20, 60, 120]}).lower.round(2)
         array([0.85, 0.42, 0.04])
         """
-        checked = check_level(level), check_method(method), check_alternative(alternative)
-        return curves.curve(self._fitted, interest, at, *checked, _simulation(simulation))
+        options = check_options(method, level, alternative, simulation)
+        return answer(curves.curve, self._fitted, interest, at, options)
 
     def solve(
         self,
@@ -438,8 +436,8 @@ class Fit(BaseFit):
         """
         from symhoa.api.questions.solving import solve
 
-        checked = check_level(level), check_method(method), check_alternative(alternative)
-        return solve(self._fitted, equation, variable, at, *checked, _simulation(simulation))
+        options = check_options(method, level, alternative, simulation)
+        return answer(solve, self._fitted, equation, variable, at, options)
 
     def predict(
         self,
@@ -471,8 +469,8 @@ class Fit(BaseFit):
         """
         from symhoa.api.questions.prediction import predict
 
-        level, alternative = check_level(level), check_alternative(alternative)
-        return predict(self._fitted, at, level, alternative, _simulation(simulation))
+        options = check_options("auto", level, alternative, simulation)
+        return answer(predict, self._fitted, at, options)
 
     def random_effects(self) -> results.RandomEffects:
         """The predicted effect of each cluster, or of each study in a meta-analysis.
@@ -489,8 +487,7 @@ class Fit(BaseFit):
         """
         from symhoa.api.questions.random_effects import random_effects
 
-        self._fitted.require(bounded)
-        return announced(random_effects(self._problem, self._fitted.estimate))
+        return answer(random_effects, self._fitted)
 
     # Vector hypotheses.
 
@@ -528,11 +525,10 @@ class Fit(BaseFit):
         >>> round(fit.joint_test("mu ~ 1").p_directional, 4)
         0.0159
         """
-        stated, options = (
-            joint.Stated.read(self._problem, null, constraints, at),
-            _simulation(simulation),
+        stated = joint.Stated.read(self._problem, null, constraints, at)
+        return answer(
+            joint.single_joint_test, self._fitted, stated, method, simulation_of(simulation)
         )
-        return announced(joint.single_joint_test(self._fitted, stated, method, options))
 
     def drop1(self, method: str = "auto", **simulation: Any) -> results.Terms:
         """Test each term that can be dropped from a formula: those in no higher interaction.
@@ -554,7 +550,7 @@ class Fit(BaseFit):
         """
         from symhoa.api.questions.terms import drop1
 
-        return drop1(self._fitted, method, _simulation(simulation))
+        return answer(drop1, self._fitted, method, simulation_of(simulation))
 
     # Checking the model and the methods.
 
@@ -672,7 +668,7 @@ class Fit(BaseFit):
 
         simulation = Simulation(replicates, seed, workers, executor, progress)
         hypothesis = interest, value, null, constraints, at
-        return calibrate(self._fitted, *hypothesis, methods, simulation, sampler)
+        return answer(calibrate, self._fitted.unweighted, *hypothesis, methods, simulation, sampler)
 
     # Formulas, pictures and pages.
 
@@ -786,12 +782,3 @@ class Fit(BaseFit):
         with np.errstate(all="ignore"):
             values = read(self._fitted.estimate)[0].tolist()
         return dict(zip(self._problem.regression.coordinates.names, values))
-
-
-def _simulation(keywords: dict[str, Any]) -> Simulation:
-    for name in keywords.keys() - (known := Simulation.__annotations__):
-        raise TypeError(
-            f"There is no argument {name}=. A covariate's value goes in at={{...}}, the confidence "
-            f"in level=, and a side in alternative=. Simulation takes {listing(known)}."
-        )
-    return Simulation(**keywords)

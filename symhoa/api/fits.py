@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from symhoa.api.answering import announced
 from symhoa.api.base_fit import BaseFit
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.problem import make_problem
 from symhoa.api.fitting.request import Request
-from symhoa.api.options import check_alternative, check_level
+from symhoa.api.options import Options, check_options
 from symhoa.api.questions import intervals, joint, scalar_tests
-from symhoa.api.questions.asking import Asked, ask, check_method
+from symhoa.api.questions.asking import Asked, ask
 from symhoa.api.showing import summary
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
@@ -118,9 +119,8 @@ class Fits(BaseFit):
         >>> fits.interval("mu").lower.round(2)
         array([1.24, 2.49])
         """
-        level, alternative = check_level(level), check_alternative(alternative)
-        batch, asked = self._ask(interest, method, at, prior, continuity)
-        return intervals.intervals(batch, asked, level, alternative)
+        options = check_options(method, level, alternative)
+        return announced(intervals.intervals(*self._ask(interest, options, at, prior, continuity)))
 
     def test(
         self,
@@ -152,9 +152,9 @@ class Fits(BaseFit):
         >>> fits.test("mu", 2).pvalue.round(3)
         array([0.348, 0.019])
         """
-        alternative = check_alternative(alternative)
-        batch, asked = self._ask(interest, method, at, prior, continuity)
-        return scalar_tests.many_tests(batch, asked, value, alternative)
+        options = check_options(method, alternative=alternative)
+        batch, asked = self._ask(interest, options, at, prior, continuity)
+        return announced(scalar_tests.many_tests(batch, asked, value))
 
     def median_unbiased(
         self,
@@ -180,7 +180,8 @@ class Fits(BaseFit):
         >>> fits.median_unbiased("mu").round(1)
         array([3.4, 6.7])
         """
-        return intervals.medians(*self._ask(interest, method, at, prior))
+        batch, asked = self._ask(interest, check_options(method), at, prior)
+        return announced(intervals.medians(batch, asked)).value
 
     def joint_test(
         self, null: Any = None, constraints: Any = None, at: dict[str, Any] | None = None
@@ -203,11 +204,11 @@ class Fits(BaseFit):
         2
         """
         stated = joint.Stated.read(self._problem, null, constraints, at)
-        return joint.many_joint_tests(self._batch, stated)
+        return announced(joint.many_joint_tests(self._batch, stated))
 
-    def _ask(self, interest: Any, method: str, *rest: Any) -> tuple[Batch, Asked]:
-        asked = ask(self._problem, interest, check_method(method, simulating=False), *rest)
-        return self._batch.for_skovgaard if method == "skovgaard" else self._batch, asked
+    def _ask(self, interest: Any, options: Options, *rest: Any) -> tuple[Batch, Asked]:
+        asked = ask(self._problem, interest, options, *rest)
+        return self._batch.for_skovgaard if options.method == "skovgaard" else self._batch, asked
 
     def _by_name(self, read: Callable[[Estimate], Array]) -> dict[str, Array]:
         return dict(zip(self._problem.regression.coordinates.names, self._batch.joined(read).T))

@@ -1,8 +1,7 @@
-"""Draw data sets from a model or a fit, and say how simulations are to be run."""
+"""Draw data sets from a model or a fit."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,49 +13,12 @@ from symhoa.data.read.table import read_table
 from symhoa.data.samples import Array
 from symhoa.data.select import Roles, finite_number, select
 from symhoa.errors import SpecError, listing
-from symhoa.inference.simulation.jobs import Job
-from symhoa.inference.simulation.study import run_study
 from symhoa.likelihood.choice import likelihood_of
 from symhoa.likelihood.expectations import mass_varies
 from symhoa.likelihood.interface import Sampler
 from symhoa.limits import check_simulation
-from symhoa.numerics.blocks import thread_count
 from symhoa.numerics.links import link, unlink
 from symhoa.parameters.assembly import build_coordinates
-
-T = TypeVar("T")
-
-#: The bootstrap's seed unless another is given, so that the same data give the same answer.
-DEFAULT_SEED = 0
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """How many replicates to run, and where. None stands for each default."""
-
-    replicates: int | None = None
-    seed: int | None = None
-    workers: int | None = None
-    executor: Any = None
-    progress: bool | None = None
-
-    def __post_init__(self) -> None:
-        for name, least in (("replicates", 1), ("seed", 0), ("workers", 1)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, whole_number(value, name, least))
-        check_simulation(1, self.replicates or 1)
-        if self.executor is not None and not hasattr(self.executor, "submit"):
-            raise SpecError("executor: give a concurrent.futures executor or a Dask client.")
-
-    @property
-    def fixed_seed(self) -> int:
-        """The seed of an answer that must be repeatable."""
-        return DEFAULT_SEED if self.seed is None else self.seed
-
-    def batches(self, job: Job[T], replicates: int, seed: int) -> Iterator[T]:
-        """The result of each of a job's batches, in order."""
-        workers = self.workers or thread_count()
-        return run_study(job, replicates, seed, workers, self.executor, self.progress)
 
 
 @np.errstate(all="ignore")

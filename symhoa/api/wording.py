@@ -12,10 +12,6 @@ from symhoa.inference.reliability import BOLD_CORRECTION
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis
 from symhoa.solve.estimate import Estimate
 
-REFITTED = (
-    "Profiling found a higher maximum than the fit's, and this answer is measured from there. To "
-    "fit that maximum, give start= values near this answer's estimate."
-)
 SPIKED = "The likelihood rises without bound elsewhere. The estimate is its highest local maximum."
 SURPASSED = (
     "The search met higher values of the likelihood elsewhere, but no maximum among them. The "
@@ -68,11 +64,6 @@ MIRRORED = (
 JUMPED = "The statistic jumps at the {side} limit, so that tail's error is not the nominal one."
 
 _SIDES = ("lower", "upper")
-
-
-def sought_sides(alternative: str) -> Array:
-    """Which of the lower and upper limits are not simply the end of the range."""
-    return np.array([alternative != "less", alternative != "greater"])
 
 
 def no_answer(status: str, hypothesis: str, diagnosis: Diagnosis | None = None) -> str:
@@ -146,17 +137,23 @@ def shape_of_set(found: ConfidenceSets) -> list[str]:
     return trouble + doubts(found.pivots.at(found.limit_status == status_of.UNRELIABLE))
 
 
-def why_bootstrap(statuses: Array, diagnosis: Diagnosis | None) -> tuple[str, ...]:
+def why_bootstrap(statuses: Array, diagnosis: Diagnosis | None) -> str:
     """Why ``method="auto"`` left r*, given the status of each answer that it lacked."""
-    if not len(statuses):
-        return ()
     if diagnosis is not None:
         cause = f"r* does not exist, since the maximum is not regular ({diagnosis.status})"
     elif (statuses == status_of.NULL_BOUNDARY).all():
         cause = "r* does not exist where the constrained maximum is on a boundary or at infinity"
     else:
         cause = "The search failed for a constrained maximum at which r* exists"
-    return (f"{cause}, so the bootstrap is used there.",)
+    return f"{cause}, so the bootstrap is used there."
+
+
+def refitted(used: Estimate, given: Estimate) -> list[str]:
+    """Say so if an answer is from a higher maximum than the one that it was ``given``."""
+    return [
+        "Profiling found a higher maximum than the fit's, and this answer is measured from there. "
+        "To fit that maximum, give start= values near this answer's estimate."
+    ] * (used.refits > given.refits)
 
 
 def higher_elsewhere(estimate: Estimate) -> list[str]:

@@ -35,6 +35,8 @@ _STATUSES = np.array(
 )
 #: A grid for plotting runs to where the statistic is this large: the 99.6% interval.
 _GRID_REACH = 2.9
+#: Factors for the grid's three knots on a side, which keep them apart where that side is open.
+_APART = np.array([[1], [1.001], [1.002]])
 
 
 class ConfidenceSets(NamedTuple):
@@ -67,13 +69,7 @@ def deviate(level: float, alternative: str) -> float:
 
 def confidence_sets(scalar: Scalar, level: float, alternative: str = "two-sided") -> ConfidenceSets:
     """The values of the interest that a test at this level does not reject."""
-    found = _own_sets(scalar, level, alternative)
-    if (limiting := in_the_limit(scalar)) is None:
-        return found
-    return overlaid(found, _own_sets(limiting, level, alternative), limiting.usable)
-
-
-def _own_sets(scalar: Scalar, level: float, alternative: str) -> ConfidenceSets:
+    phi = scalar.phi_used()
     z, n, tail = deviate(level, alternative), len(scalar.cases), TAILS[alternative]
     # The set for "less" runs down to the end of the range, so only its upper limit is sought.
     cases, columns = (scalar.usable[:, None] & (tail != _SIDES)).nonzero()
@@ -102,9 +98,12 @@ def _own_sets(scalar: Scalar, level: float, alternative: str) -> ConfidenceSets:
     if scalar.question.method == "wald":
         limits = np.where(np.isinf(x), limits, scalar.wald_limits(z))
     estimates = scalar.reported_estimate(), scalar.standard_error
-    return ConfidenceSets(
-        *estimates, limits, status, limit_status, pivots, pieces, multimodal, *scalar.phi_used()
+    found = ConfidenceSets(
+        *estimates, limits, status, limit_status, pivots, pieces, multimodal, *phi
     )
+    if limiting := in_the_limit(scalar):
+        return overlaid(found, confidence_sets(limiting, level, alternative), limiting.usable)
+    return found
 
 
 def find_limits(scalar: Scalar, cases: Array, side: Array, z: float) -> Reached:
@@ -210,8 +209,7 @@ def profile_grid(scalar: Scalar, count: int) -> Array:
 
     knots = np.array([distances("r", _GRID_REACH * k / 3) for k in (1, 2, 3)])
     knots[-1] = np.maximum(knots[-1], distances("rstar", _GRID_REACH))
-    # The factors keep the knots apart where a side is open.
-    knots = np.arcsinh(np.maximum.accumulate(knots) * [[1], [1.001], [1.002]])
+    knots = np.arcsinh(np.maximum.accumulate(knots) * _APART)
     knots = np.r_[-knots[::-1, 0], 0, knots[:, 1]]
     spaced = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(knots)), knots)
     return scalar.natural(centre + error * np.sinh(spaced))

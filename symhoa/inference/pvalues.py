@@ -29,14 +29,6 @@ class Tests(NamedTuple):
 
 def scalar_tests(scalar: Scalar, values: Any, alternative: str = "two-sided") -> Tests:
     """Test ψ = ``values``. One that is NaN, or outside the range, gets a p-value of NaN."""
-    found = _own_tests(scalar, values, alternative)
-    if (limiting := in_the_limit(scalar)) is None:
-        return found
-    values = np.where(limiting.usable, values, np.nan)
-    return overlaid(found, _own_tests(limiting, values, alternative), limiting.usable)
-
-
-def _own_tests(scalar: Scalar, values: Any, alternative: str) -> Tests:
     tail, measurable = TAILS[alternative], scalar.estimate.measurable[scalar.sets]
     points = scalar.solve(scalar.cases, np.where(measurable & ~scalar.degenerate, values, np.nan))
     try:
@@ -55,7 +47,7 @@ def _own_tests(scalar: Scalar, values: Any, alternative: str) -> Tests:
         # Each tail includes the observed count, so the two do not add up to 1.
         nearer = np.fmax(*(side * scalar.assess(points, side=side)[0] for side in (-1, 1)))
         pvalue = np.minimum(2 * special.ndtr(-nearer), 1)
-    return Tests(
+    tests = Tests(
         scalar.reported_estimate(),
         scalar.standard_error,
         found.statistic,
@@ -64,3 +56,7 @@ def _own_tests(scalar: Scalar, values: Any, alternative: str) -> Tests:
         found.pivots,
         *scalar.phi_used(),
     )
+    if limiting := in_the_limit(scalar):
+        values = np.where(limiting.usable, values, np.nan)
+        return overlaid(tests, scalar_tests(limiting, values, alternative), limiting.usable)
+    return tests

@@ -1,23 +1,19 @@
 """P-values for a batch of data sets, each with a status, for fits and simulations alike."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from symhoa.data.samples import Array
-from symhoa.errors import FitError
 from symhoa.inference.directional.joint import Joint
 from symhoa.inference.reliability import unreliable
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
 from symhoa.solve.diagnosis import CONVERGED
-from symhoa.solve.estimate import Estimate, HigherMaximum
+from symhoa.solve.estimate import Estimate
 from symhoa.solve.profile import Points
 from symhoa.solve.solution import Outcome
-
-T = TypeVar("T")
 
 #: The statuses of an answer, beyond those of its fit.
 NULL_BOUNDARY = "constrained boundary"
@@ -33,8 +29,6 @@ UNDEFINED = "undefined"
 #: there; only the other limit was asked for.
 OPEN, JUMP, ONE_SIDED = "open", "jump", "one-sided"
 
-#: How often one question may lead to a higher maximum, before the likelihood is taken to have none.
-_MOST_REFITS = 20
 #: A directional integral with a larger relative error than this is flagged.
 _ROUGH_INTEGRAL = 1e-3
 
@@ -43,16 +37,6 @@ class Assessment(NamedTuple):
     statistic: Array
     pivots: Pivots
     status: Array
-
-
-def refitting(estimate: Estimate, task: Callable[[Estimate], T]) -> T:
-    """Run a task, and whenever it finds a higher maximum, run it again on a refitted copy."""
-    for _ in range(_MOST_REFITS):
-        try:
-            return task(estimate)
-        except HigherMaximum as higher:
-            estimate = estimate.refitted(higher)
-    raise FitError("Profiling keeps finding higher maxima. Bound the parameters' domains.")
 
 
 def of_cases(scalar: Scalar) -> Array:

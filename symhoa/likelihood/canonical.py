@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.likelihood.interface import Canonical, in_blocks
+from symhoa.likelihood.interface import BLOCK, Canonical, in_blocks
 from symhoa.likelihood.kernel import Eta
 from symhoa.parameters.coordinates import Coordinates, Links
 
@@ -36,9 +36,8 @@ class Tangent(Canonical):
         self._moving = None if moving.all() else moving
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
-        return in_blocks(self._evaluate, self.length, u, sets)
-
-    def _evaluate(self, u: Array, sets: Array) -> Sequence[Array]:
+        if len(u) > 1 and len(u) * self.length > BLOCK:
+            return in_blocks(self, self.length, u, sets)
         links = self.coordinates.links(u)
         jet = self.coordinates.chained(self._components(links, sets, 1), links)
         return self._contract(self._of_sets(sets), jet)

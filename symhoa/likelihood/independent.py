@@ -1,6 +1,5 @@
 """Independent rows, each observed exactly."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,10 +7,11 @@ import numpy as np
 
 from symhoa.data.samples import Array, Sample, pick
 from symhoa.likelihood.canonical import Tangent
-from symhoa.likelihood.interface import BLOCK, in_blocks
+from symhoa.likelihood.interface import BLOCK
 from symhoa.likelihood.jets import jet_size
 from symhoa.likelihood.kernel import Compiled, Eta
 from symhoa.likelihood.row_sum import RowSum
+from symhoa.numerics.arrays import upper_triangle
 from symhoa.numerics.links import unlink
 from symhoa.parameters.coordinates import Coordinates
 
@@ -44,23 +44,21 @@ class Independent(RowSum):
             self.length = 1
         self._is_one_long_sum = self.length > BLOCK and coordinates.plain and sample.weights is None
 
-    def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
-        evaluate = self._by_module if self._is_one_long_sum else self._evaluate
-        return in_blocks(evaluate, self.length, u, sets)
-
-    def _by_module(self, u: Array, sets: Array) -> Sequence[Array]:
-        """One long sample, through the module's own blocked sums and the chain rule."""
-        pairs = zip(u[0], self.coordinates.predictors)
-        theta, slope, bend = np.array([unlink(x, *one.link) for x, one in pairs]).T
-        value, score, information = self.kernel.evaluate(theta, self.sample.take(sets).row)
-        information = information * np.outer(slope, slope) - np.diag(score[0] * bend)
-        return value, score * slope, information.reshape(1, -1)
-
     def terms(self, eta: Eta, sets: Array, order: int) -> Array:
         if self.summarised:
             return (self._coefficients(eta, sets, order) * self._summary.totals[:, sets]).sum(1)
+        if self._is_one_long_sum and order == 2:
+            return self._summed_by_module(eta, sets)
         jet = self.kernel.log_density(eta, self.sample.take(sets).row, order)
         return jet if self.sample.weights is None else self.weighted(jet, sets)
+
+    def _summed_by_module(self, eta: Eta, sets: Array) -> Array:
+        """The jet of one long sample, from the module's own blocked sums and the chain rule."""
+        pairs = zip(eta, self.coordinates.predictors)
+        theta, slope, bend = np.array([unlink(x[0, 0], *one.link) for x, one in pairs]).T
+        value, score, information = self.kernel.evaluate(theta, self.sample.take(sets).row)
+        hessian = np.diag(score[0] * bend) - information[0] * np.outer(slope, slope)
+        return np.r_[value, score[0] * slope, hessian[upper_triangle(len(eta))]][:, None, None]
 
     def canonical(self, u_hat: Array, skovgaard: bool = False) -> Tangent:
         if skovgaard:

@@ -12,7 +12,7 @@ from symhoa.likelihood.canonical import Components, Tangent
 from symhoa.likelihood.cumulative import can_share, shared_directions
 from symhoa.likelihood.draws import independent_draws, sampled
 from symhoa.likelihood.expectations import Rule, expectation_rule
-from symhoa.likelihood.interface import Canonical, Likelihood, Sampler, Tilted, in_blocks
+from symhoa.likelihood.interface import BLOCK, Canonical, Likelihood, Sampler, Tilted, in_blocks
 from symhoa.likelihood.jets import without_lags
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.likelihood.residuals import quantile_residuals
@@ -51,9 +51,8 @@ class RowSum(Likelihood):
     # The log-likelihood.
 
     def __call__(self, u: Array, sets: Array) -> Sequence[Array]:
-        return in_blocks(self._evaluate, self.length, u, sets)
-
-    def _evaluate(self, u: Array, sets: Array) -> Sequence[Array]:
+        if len(u) > 1 and len(u) * self.length > BLOCK:
+            return in_blocks(self, self.length, u, sets)
         coordinates = self.coordinates
         links = coordinates.links(u)
         return coordinates.contract(coordinates.chained(self.terms(links.eta, sets, 2), links))

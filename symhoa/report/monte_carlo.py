@@ -1,6 +1,6 @@
 """The simulation behind a bootstrap answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -75,3 +75,17 @@ def tabled_probability(p: float, simulation: MonteCarlo | None) -> str:
         return numbers.probability(p)
     count = max(simulation.replicates - simulation.failed, 1)
     return numbers.probability(p, np.sqrt(np.maximum(p * (2 - p), 1 / count) / count))
+
+
+def merged(records: Sequence[MonteCarlo | None]) -> MonteCarlo | None:
+    """One record for the rows of a table. It gives the most failures that any row had."""
+    if not (known := [record for record in records if record is not None]):
+        return None
+    nothing = np.zeros(np.shape(known[0].error))
+    return MonteCarlo(
+        replicates=max(record.replicates for record in known),
+        seed=known[0].seed,
+        failed=max(record.failed for record in known),
+        error=np.array([record.error if record else nothing for record in records]),
+        convention=max(record.convention for record in known),
+    )

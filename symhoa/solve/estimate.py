@@ -1,11 +1,13 @@
 """A batch of fitted data sets: the maxima, their statuses, and what is fixed at them."""
 
 import copy
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from symhoa.data.samples import Array
+from symhoa.errors import FitError
 from symhoa.likelihood.interface import Canonical, Likelihood
 from symhoa.solve.contest import try_starts
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis, diagnose
@@ -14,6 +16,10 @@ from symhoa.solve.rounding import DOUBT, conditioning, measured_noise, rounding_
 from symhoa.solve.solution import Outcome, Solution
 from symhoa.solve.tolerances import NOISY, SAME_HEIGHT, SINGULAR, TOO_NOISY
 
+T = TypeVar("T")
+
+#: How often one question may lead to a higher maximum, before the likelihood is taken to have none.
+_MOST_REFITS = 20
 #: A search that ended on a ridge may be this many of its decrements below the supremum.
 _LEFT_TO_GAIN = 100.0
 
@@ -162,3 +168,13 @@ class Estimate:
             matrix.toarray() if self.layout.grouped else matrix
         ) * self.likelihood.coordinates.inner_slopes(self.best.u)[:, None]
         return jacobian @ self.layout.solve(information, jacobian.mT)[0]
+
+
+def refitting(estimate: Estimate, task: Callable[[Estimate], T]) -> tuple[T, Estimate]:
+    """A task's result, and the estimate behind it: a refitted copy if it found a higher maximum."""
+    for _ in range(_MOST_REFITS):
+        try:
+            return task(estimate), estimate
+        except HigherMaximum as higher:
+            estimate = estimate.refitted(higher)
+    raise FitError("Profiling keeps finding higher maxima. Bound the parameters' domains.")

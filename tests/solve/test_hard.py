@@ -1,5 +1,7 @@
 """Likelihoods without a regular maximum, and confidence sets that are not one interval."""
 
+import warnings
+
 import numpy as np
 import pytest
 from by_hand import BEARINGS, SPECS
@@ -173,6 +175,28 @@ def test_profiling_refits_from_a_higher_maximum(monkeypatch):
         found = fit.test("theta", 5.7, method="r")
     assert found.estimate == approx(best.estimates["theta"])
     assert fit.estimates["theta"] < 0, "a question changed the fit"
+
+
+@pytest.mark.parametrize(
+    ("question", "field"),
+    [
+        (lambda fit: fit.table(method="r"), "pvalue"),
+        (lambda fit: fit.profile("theta", [0]), "profile"),
+        (lambda fit: fit.joint_test(constraints="theta = 0", method="directional"), "w"),
+        (lambda fit: fit.calibrate("theta", 0, methods="r", replicates=20, seed=1), "w"),
+    ],
+)
+def test_all_of_an_answer_comes_from_the_higher_maximum_and_says_so(monkeypatch, question, field):
+    y = [-11.7, -11.5, -0.2, 0.3, 0.4]
+    monkeypatch.setattr("symhoa.solve.maximum._search_around", lambda *_: [])
+    best, lower = (symhoa.fit(SPECS / "cauchy.toml", y, start={"theta": x}) for x in (0, -12))
+    with warnings.catch_warnings(action="ignore"):
+        wanted = getattr(question(best), field)
+    with warnings.catch_warnings(record=True, action="always") as issued:
+        found = question(lower)
+    assert getattr(found, field) == approx(wanted, abs=0)
+    assert [str(one.message) for one in issued] == list(found.warnings)
+    assert sum("higher maximum" in message for message in found.warnings) == 1
 
 
 def test_the_search_finds_the_global_maximum():

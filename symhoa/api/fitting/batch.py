@@ -12,11 +12,10 @@ from symhoa.api import wording
 from symhoa.api.fitting.fitted import expect_large_arrays, suitable_blas
 from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array
-from symhoa.inference.statuses import refitting
 from symhoa.linalg.blas import one_blas_thread
 from symhoa.numerics.blocks import in_threads
 from symhoa.report.progress import progress
-from symhoa.solve.estimate import Estimate
+from symhoa.solve.estimate import Estimate, refitting
 
 T = TypeVar("T")
 
@@ -70,14 +69,12 @@ class Batch:
     def run(self, task: Callable[[Estimate, slice], T]) -> tuple[list[T], list[str]]:
         """A task's result on each chunk, and a warning if it found a higher maximum."""
 
-        def on_chunk(chunk: Chunk) -> tuple[T, bool]:
-            return refitting(
-                chunk.estimate,
-                lambda used: (task(used, chunk.span), used.refits > chunk.estimate.refits),
-            )
+        def on_chunk(chunk: Chunk) -> tuple[T, list[str]]:
+            result, used = refitting(chunk.estimate, lambda estimate: task(estimate, chunk.span))
+            return result, wording.refitted(used, chunk.estimate)
 
-        results, moved = zip(*_shared(self.problem, on_chunk, self.chunks))
-        return list(results), [wording.REFITTED] * any(moved)
+        results, trouble = zip(*_shared(self.problem, on_chunk, self.chunks))
+        return list(results), max(trouble)
 
 
 def _shared(problem: Problem, task: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

@@ -4,21 +4,17 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from symhoa.api import wording
 from symhoa.api.fitting.problem import Problem
 from symhoa.errors import DataError, FitError
-from symhoa.inference.statuses import refitting
 from symhoa.linalg.blas import one_blas_thread
 from symhoa.numerics.blocks import keep_freed_memory
 from symhoa.report.progress import progress
 from symhoa.solve.diagnosis import Diagnosis
-from symhoa.solve.estimate import Estimate, HigherMaximum
-
-T = TypeVar("T")
+from symhoa.solve.estimate import Estimate
 
 #: Below this many products in an information matrix, limiting BLAS costs more than the work.
 _TINY_WORK = 20_000
@@ -90,16 +86,3 @@ class Fitted:
                 f"support: {diagnosis.message}. Correct or remove it, or choose another model."
             )
         raise FitError(diagnosis.message)
-
-    def run(self, task: Callable[["Fitted"], T]) -> tuple[T, list[str]]:
-        """A task's result, with warnings. If it finds a higher maximum, it starts again there."""
-        with np.errstate(all="ignore"), suitable_blas(self.problem), progress("Solving"):
-            try:
-                return task(self), []
-            except HigherMaximum as higher:
-                result, used = refitting(
-                    self.estimate.refitted(higher),
-                    lambda estimate: (task(Fitted(self.problem, estimate)), estimate),
-                )
-        elsewhere = wording.higher_elsewhere(used) if used.beaten[0] else []
-        return result, [wording.REFITTED] * (used.refits > self.estimate.refits) + elsewhere

@@ -8,25 +8,20 @@ import numpy as np
 from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, shown_at
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.options import as_mapping, one_of
+from symhoa.api.options import Options, as_mapping
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
-from symhoa.inference import METHODS, Question, Scalar, in_the_limit
+from symhoa.inference import Question, Scalar, in_the_limit
 from symhoa.likelihood.expressions import Generated
 from symhoa.parameters.interests import Function
-
-#: Methods that may simulate, and so are for a single fit.
-SIMULATING = ("auto", "bootstrap")
-#: The statistic from which each of them starts.
-_STATISTIC = {"auto": "rstar", "bootstrap": "r"}
 
 
 @dataclass(frozen=True)
 class Asked:
-    """A question, and how the user put it. ``method`` may be one of `SIMULATING`."""
+    """A question, and how the user put it."""
 
     question: Question
-    method: str
+    options: Options
     text: str
     at: dict[str, Any]
     prior: str | None
@@ -35,6 +30,14 @@ class Asked:
     def about(self) -> dict[str, Any]:
         """The fields that describe the question in a result."""
         return {"interest": self.text, "at": self.at, "prior": self.prior}
+
+    @property
+    def shown(self) -> str:
+        return quote(self.text) + shown_at(self.at)
+
+    def interests(self, problem: Problem) -> list[Function]:
+        """The same interest, in the coordinates of a problem with its weighted rows repeated."""
+        return [Vocabulary(problem, self.at).interest(self.text)]
 
     def values(self, given: Any, count: int | None = None, closed: bool = False) -> Array:
         """Values of the interest, ``count`` of them if that is given, checked against its range.
@@ -60,35 +63,22 @@ class Asked:
         return values
 
 
-def check_method(method: Any, simulating: bool = True) -> str:
-    """One of the methods; those that simulate only where they are allowed."""
-    if not simulating and method in SIMULATING:
-        raise SpecError(
-            f"method={method!r} is for the intervals and tests of a single fit. Use 'rstar' here."
-        )
-    return one_of(method, (*SIMULATING * simulating, *METHODS), "a method")
-
-
-def statistic_of(method: str) -> str:
-    """The asymptotic statistic that a method uses, or starts from."""
-    return _STATISTIC.get(method, method)
-
-
 def ask(
     problem: Problem,
     interest: Any,
-    method: str,
+    options: Options,
     at: Any = None,
     prior: Any = None,
     continuity: bool | float = False,
 ) -> Asked:
-    """Read a question. The ``method`` has been through `check_method`."""
+    """Read a question."""
     spec, vocabulary = problem.model.spec, Vocabulary(problem, single_setting(at))
     text = as_expression(interest, spec)
     function = vocabulary.interest(text)
     log_prior: Function | Literal["default"] | None = None
     if prior is not None or continuity:
-        method = _for_an_adjustment(method, prior, continuity)
+        _check_adjustment(options.method, prior, continuity)
+        options = options._replace(method=options.statistic)
     if prior is not None:
         prior = as_expression(prior, spec)
         usual = prior == "default" and prior not in spec.parameters
@@ -98,8 +88,8 @@ def ask(
         from symhoa.api.expressions.lattice import lattice_of
 
         lattice = lattice_of(problem, function, text, continuity)
-    question = Question(function, statistic_of(method), log_prior, lattice)
-    return Asked(question, method, text, vocabulary.at, prior)
+    question = Question(function, options.statistic, log_prior, lattice)
+    return Asked(question, options, text, vocabulary.at, prior)
 
 
 def single_setting(at: Any) -> dict[str, Any]:
@@ -113,7 +103,7 @@ def single_setting(at: Any) -> dict[str, Any]:
     return at
 
 
-def _for_an_adjustment(method: str, prior: Any, continuity: bool | float) -> str:
+def _check_adjustment(method: str, prior: Any, continuity: bool | float) -> None:
     """A prior or a continuity correction changes q, so the bootstrap cannot stand in for r*."""
     if method not in ("auto", "rstar", "lugannani-rice"):
         option = "A continuity correction" if continuity else "A prior"
@@ -123,7 +113,6 @@ def _for_an_adjustment(method: str, prior: Any, continuity: bool | float) -> str
         )
     if prior is not None and continuity:
         raise SpecError("A posterior needs no continuity correction. Leave out one of them.")
-    return statistic_of(method)
 
 
 def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False, rounded: bool = False) -> Scalar:
@@ -140,18 +129,17 @@ def scalar_of(fitted: Fitted, asked: Asked, usable: bool = False, rounded: bool 
         return scalar
     if rounded and np.isfinite(scalar.psi_hat[0]) and scalar.psi_hat[0] in scalar.ends:
         return scalar
-    name = quote(asked.text) + shown_at(asked.at)
     if not np.isfinite(scalar.centre[0]):
         generated = asked.question.interest.generated
         condition = generated.entry.exists if isinstance(generated, Generated) else ""
         raise FitError(
-            f"The interest {name} is undefined, or at an end of its range, at the estimate. "
+            f"The interest {asked.shown} is undefined, or at an end of its range, at the estimate. "
             + (condition or "Check its arguments.")
         )
     if not 0 < scalar.error[0] < np.inf:
         raise FitError(
-            f"The interest {name} does not change with the parameters at the estimate. Choose "
-            "another."
+            f"The interest {asked.shown} does not change with the parameters at the estimate. "
+            "Choose another."
         )
     if asked.prior is not None and not np.isfinite(scalar.log_prior(estimate.best.u)[0]):
         raise FitError(

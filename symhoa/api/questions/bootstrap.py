@@ -1,17 +1,18 @@
 """Run the bootstrap for a single fit, and keep the record of its simulation.
 
-Each function takes a fit without weights, such as `Fitted.unweighted`.
+Each function takes a fit without weights, such as `Fitted.unweighted`. Its coordinates may differ
+from those of the user's fit, so any higher maximum is followed up here.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from symhoa.api import wording
 from symhoa.api.fitting.fitted import Fitted, bounded
-from symhoa.api.simulation import Simulation
+from symhoa.api.options import Options, Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
 from symhoa.inference import TAILS, Question, Scalar, statuses
@@ -22,6 +23,7 @@ from symhoa.inference.simulation.jobs import EstimateJob, Source
 from symhoa.inference.simulation.refits import Truth
 from symhoa.parameters.interests import Function
 from symhoa.report.results import MonteCarlo
+from symhoa.solve.estimate import Estimate, refitting
 from symhoa.solve.null import Hypothesis, fit_null
 
 #: With the data themselves these are 2,000, so that the usual tails are whole numbers of them.
@@ -59,31 +61,24 @@ class PValue(NamedTuple):
     warnings: list[str]
 
 
-def bootstrap_limits(
-    fitted: Fitted,
-    interest: Function,
-    level: float,
-    alternative: str,
-    wanted: Array,
-    simulation: Simulation,
-) -> Limits:
+def bootstrap_limits(fitted: Fitted, interest: Function, wanted: Array, options: Options) -> Limits:
     """The ``wanted`` ones of the lower and the upper limit. The other is NaN."""
-    tail = (1 - level) / (1 if TAILS[alternative] else 2)
-    count, z = _replicates_for(min(tail, 1 - tail), simulation), deviate(level, alternative)
+    simulation, z = options.simulation, deviate(options.level, options.alternative)
+    count = _replicates_for(min(options.tail, 1 - options.tail), simulation)
     run = _runner(fitted, simulation, count)
 
-    def task(fitted: Fitted) -> list[Limit]:
-        scalar = Scalar(fitted.estimate, Question(interest, "r"))
+    def task(estimate: Estimate) -> list[Limit]:
+        scalar = Scalar(estimate, Question(interest, "r"))
         return [
             bootstrap_limit(scalar, side, z, run) if asked else Limit(np.nan, statuses.ONE_SIDED)
             for side, asked in zip((-1, 1), wanted)
         ]
 
-    limits, trouble = fitted.run(task)
+    limits, used = refitting(fitted.estimate, task)
     values, status, errors, tails, held = zip(*limits)
     record, failures = _record(fitted, simulation, [one for one in tails if one], errors)
     warnings = [_HELD.format(side=side) for side, yes in zip(("lower", "upper"), held) if yes]
-    warnings += _refitted(trouble) + failures
+    warnings += wording.refitted(used, fitted.estimate) + failures
     return Limits(np.array(values), np.array(status, object), record, warnings)
 
 
@@ -93,11 +88,11 @@ def bootstrap_test(
     """Test ψ = ``value``. A two-sided p-value doubles the smaller tail."""
     run = _runner(fitted, simulation, simulation.replicates or REPLICATES)
 
-    def task(fitted: Fitted) -> tuple[Tails | None, str]:
-        scalar = Scalar(fitted.estimate, Question(interest, "r"))
+    def task(estimate: Estimate) -> tuple[Tails | None, str]:
+        scalar = Scalar(estimate, Question(interest, "r"))
         return scalar_tails(scalar, scalar.solve(scalar.cases, np.array([value])), run)
 
-    (tails, status), trouble = fitted.run(task)
+    (tails, status), used = refitting(fitted.estimate, task)
     if tails is None:
         return PValue(np.nan, np.nan, status, None, [])
     sides, side = (1, TAILS[alternative]) if TAILS[alternative] else (2, _smaller_side(tails))
@@ -105,25 +100,27 @@ def bootstrap_test(
     if sides == 2 and tail > 1 / 2:  # ties can put both tails over a half
         tail, statistic = 1 / 2, 0.0
     record, failures = _record(fitted, simulation, [tails], sides * tails.error(tail))
-    return PValue(sides * tail, statistic, status, record, _refitted(trouble) + failures)
+    return PValue(
+        sides * tail, statistic, status, record, wording.refitted(used, fitted.estimate) + failures
+    )
 
 
 def bootstrap_joint(fitted: Fitted, hypothesis: Hypothesis, simulation: Simulation) -> PValue:
     """Refer the likelihood ratio statistic for a vector hypothesis to its replicates."""
     run = _runner(fitted, simulation, simulation.replicates or REPLICATES)
 
-    def task(fitted: Fitted) -> tuple[Tails, float]:
-        null = fit_null(fitted.estimate, hypothesis)
+    def task(estimate: Estimate) -> tuple[Tails, float]:
+        null = fit_null(estimate, hypothesis)
         if not null.at.attained[0]:
             status = statuses.failure(null.at.outcome)[0]
             raise FitError(wording.no_answer(status, "the null hypothesis"))
-        return joint_tails(fitted.estimate, null, run)
+        return joint_tails(estimate, null, run)
 
-    (tails, w), trouble = fitted.run(task)
+    (tails, w), used = refitting(fitted.estimate, task)
     pvalue = tails.tail(1)
     status = statuses.FAILED if np.isnan(pvalue) else fitted.estimate.statuses()[0]
     record, failures = _record(fitted, simulation, [tails], tails.error(pvalue))
-    return PValue(pvalue, w, status, record, _refitted(trouble) + failures)
+    return PValue(pvalue, w, status, record, wording.refitted(used, fitted.estimate) + failures)
 
 
 def replicate_estimates(fitted: Fitted, simulation: Simulation) -> Iterator[tuple[Array, Array]]:
@@ -133,19 +130,6 @@ def replicate_estimates(fitted: Fitted, simulation: Simulation) -> Iterator[tupl
     job = EstimateJob(Source(likelihood, best.u), Truth.of(best, likelihood.coordinates))
     for u in simulation.batches(job, simulation.replicates or REPLICATES, simulation.fixed_seed):
         yield u, ~np.isnan(u).any(axis=1)
-
-
-def merged(records: Sequence[MonteCarlo | None]) -> MonteCarlo:
-    """One record for the rows of a table. It gives the most failures that any row had."""
-    known = [record for record in records if record is not None]
-    nothing = np.zeros(np.shape(known[0].error))
-    return MonteCarlo(
-        replicates=max(record.replicates for record in known),
-        seed=known[0].seed,
-        failed=max(record.failed for record in known),
-        error=np.array([record.error if record else nothing for record in records]),
-        convention=max(record.convention for record in known),
-    )
 
 
 def _replicates_for(tail: float, simulation: Simulation) -> int:
@@ -173,11 +157,6 @@ def _runner(fitted: Fitted, simulation: Simulation, count: int) -> Runner:
 
 def _smaller_side(tails: Tails) -> int:
     return -1 if tails.below < tails.above else 1
-
-
-def _refitted(trouble: list[str]) -> list[str]:
-    """Of a run's warnings, the one that the caller's own run cannot know of."""
-    return [wording.REFITTED] * (wording.REFITTED in trouble)
 
 
 def _record(

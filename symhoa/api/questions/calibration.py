@@ -7,13 +7,11 @@ import numpy as np
 from scipy import special
 
 from symhoa.api import wording
-from symhoa.api.announce import announced
 from symhoa.api.expressions.vocabulary import shown_at
 from symhoa.api.fitting.fitted import Fitted
-from symhoa.api.options import as_list, whole_number
-from symhoa.api.questions.asking import ask, check_method, scalar_of
+from symhoa.api.options import Simulation, as_list, check_options, whole_number
+from symhoa.api.questions.asking import ask, scalar_of
 from symhoa.api.questions.joint import Stated, null_of
-from symhoa.api.simulation import Simulation
 from symhoa.errors import FitError, SpecError
 from symhoa.inference import statuses
 from symhoa.inference.directional.joint import joint_test
@@ -22,32 +20,29 @@ from symhoa.inference.simulation.study import LEVELS, Tally
 from symhoa.likelihood.interface import Sampler
 from symhoa.report.results import Calibration
 
+#: A fresh seed is below this, so that it is short enough to type back in.
+_SEEDS = 2**31
 _REPORTED = np.array([0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99])
 
 
-class Study(Simulation):
-    """A simulation whose seed, unless it is given, differs each time."""
-
-    def run(
-        self, job: Job[Outcomes], tally: Tally, hypothesis: str, without: tuple[str, ...] = ()
-    ) -> Calibration:
-        """``without`` names methods that do not apply to this model."""
-        replicates = whole_number(self.replicates, "replicates", 1)
-        seed = int(np.random.default_rng().integers(2**31)) if self.seed is None else self.seed
-        for outcomes in self.batches(job, replicates, seed):
-            tally.add(outcomes)
-        methods = [method for method in tally.bins if method not in without]
-        if not tally.usable:
-            raise FitError(
-                f"Every replicate failed: {wording.counted(tally.failures[methods[0]])}."
-            )
-        with np.errstate(all="ignore"):
-            return announced(
-                _summed_up(tally, methods, hypothesis=hypothesis, replicates=replicates, seed=seed)
-            )
+def run_calibration(
+    simulation: Simulation,
+    job: Job[Outcomes],
+    tally: Tally,
+    hypothesis: str,
+    without: tuple[str, ...] = (),
+) -> Calibration:
+    """``without`` names methods that do not apply. By default the seed differs each time."""
+    replicates, seed = whole_number(simulation.replicates, "replicates", 1), simulation.seed
+    seed = int(np.random.default_rng().integers(_SEEDS)) if seed is None else seed
+    for outcomes in simulation.batches(job, replicates, seed):
+        tally.add(outcomes)
+    methods = [method for method in tally.bins if method not in without]
+    if not tally.usable:
+        raise FitError(f"Every replicate failed: {wording.counted(tally.failures[methods[0]])}.")
+    return _summed_up(tally, methods, hypothesis=hypothesis, replicates=replicates, seed=seed)
 
 
-@np.errstate(all="ignore")
 def calibrate(
     fitted: Fitted,
     interest: Any,
@@ -59,44 +54,36 @@ def calibrate(
     simulation: Simulation,
     sampler: Sampler | None,
 ) -> Calibration:
-    """See `Fit.calibrate`."""
+    """See `Fit.calibrate`. The fit must be one without weights."""
     if (interest is None) == (null is None and constraints is None):
         raise SpecError(
             "Calibrate either an interest, or a hypothesis given by null= or constraints=."
         )
-    study, fitted = Study(**vars(simulation)), fitted.unweighted
-    problem, likelihood = fitted.problem, fitted.estimate.likelihood
+    problem, estimate, likelihood = fitted.problem, fitted.estimate, fitted.estimate.likelihood
     if interest is None:
         stated = Stated.read(problem, null, constraints, at)
         hypothesis = stated.hypothesis(problem)
-
-        def under_null(fitted: Fitted) -> Any:
-            found = null_of(fitted, hypothesis, stated.text)
-            return found.u, joint_test(fitted.estimate, found)
-
-        (u, joint), _ = fitted.run(under_null)
+        under_null = null_of(fitted, hypothesis, stated.text)
+        joint = joint_test(estimate, under_null)
         without = ("skovgaard",) * bool(np.isnan(joint.w_star[0]))
+        tests = JointJob(Source(likelihood, under_null.u, sampler), hypothesis)
         tally = Tally(joint.w.item(), joint.df, True)
-        return study.run(
-            JointJob(Source(likelihood, u, sampler), hypothesis), tally, stated.text, without
-        )
-    asked = ask(problem, interest, "r", at)
+        return run_calibration(simulation, tests, tally, stated.text, without)
 
-    def constrained(fitted: Fitted) -> Any:
-        scalar = scalar_of(fitted, asked)
-        psi = scalar.psi_hat if value is None else asked.values(value, 1)
-        points = scalar.solve(fitted.estimate.sets, psi)
-        return psi.item(), points.at.u, statuses.assess(scalar, points, False)
-
-    (psi, u, found), _ = fitted.run(constrained)
+    asked = ask(problem, interest, check_options("r"), at)
+    scalar = scalar_of(fitted, asked)
+    psi = (scalar.psi_hat if value is None else asked.values(value, 1)).item()
+    points = scalar.solve(estimate.sets, np.array([psi]))
+    found = statuses.assess(scalar, points, False)
     text = f"{asked.text} = {psi:.6g}{shown_at(asked.at)}"
     if np.isnan(found.statistic[0]):
         raise FitError(wording.no_answer(found.status[0], text))
-    chosen = tuple(dict.fromkeys(check_method(m, False) for m in as_list(methods) or ["r"]))
-    job = ScalarJob(Source(likelihood, u, sampler), asked.question, psi, chosen)
-    return study.run(job, Tally(found.statistic.item(), 1, False), text)
+    chosen = tuple(dict.fromkeys(check_options(m).method for m in as_list(methods) or ["r"]))
+    job = ScalarJob(Source(likelihood, points.at.u, sampler), asked.question, psi, chosen)
+    return run_calibration(simulation, job, Tally(found.statistic.item(), 1, False), text)
 
 
+@np.errstate(all="ignore")
 def _summed_up(tally: Tally, methods: list[str], **about: Any) -> Calibration:
     n, df = tally.usable, tally.df
     factor = tally.sum_w / n / df

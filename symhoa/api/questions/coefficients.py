@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symhoa.api.announce import announced
 from symhoa.api.expressions.quantities import combination, named
 from symhoa.api.expressions.vocabulary import covariates_of, shown_at
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.options import one_of
+from symhoa.api.options import Options, one_of
 from symhoa.api.questions.asking import single_setting
-from symhoa.api.questions.many_interests import row_limits, with_pvalues
-from symhoa.api.simulation import Simulation
+from symhoa.api.questions.many_interests import rows_with_pvalues
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError, listing, quote, suggest
 from symhoa.parameters.interests import Function
@@ -25,7 +23,7 @@ from symhoa.report.results import Coefficients, Contrasts
 _SMALLEST_ADJUSTED = 1e-8
 
 
-def table(fitted: Fitted, level: float, method: str, simulation: Simulation) -> Coefficients:
+def table(fitted: Fitted, options: Options) -> Coefficients:
     """See `Fit.table`."""
     names = tuple(fitted.problem.regression.coordinates.names)
     if not names:
@@ -34,19 +32,11 @@ def table(fitted: Fitted, level: float, method: str, simulation: Simulation) -> 
     def interests(problem: Problem) -> list[Function]:
         return [named(problem.regression, name, {}) for name in names]
 
-    fields = row_limits(fitted, interests, method, level, "two-sided", simulation, "rows")
-    fields = with_pvalues(fields, fitted, interests, names, method, simulation)
-    return announced(Coefficients(**fields))
+    return Coefficients(**rows_with_pvalues(fitted, interests, names, options, "rows"))
 
 
 def contrasts(
-    fitted: Fitted,
-    factor: str,
-    parameter: str | None,
-    at: Any,
-    level: float,
-    method: str,
-    simulation: Simulation,
+    fitted: Fitted, factor: str, parameter: str | None, at: Any, options: Options
 ) -> Contrasts:
     """See `Fit.contrasts`."""
     problem, at = fitted.problem, single_setting(at)
@@ -63,14 +53,13 @@ def contrasts(
         differences = rows[second] - rows[first]
         return [combination(coordinates.predictors[a], coordinates.spans[a], differences)]
 
-    fields = row_limits(fitted, interests, method, level, "two-sided", simulation, "pairs")
     names = [f"{levels[b]} - {levels[a]}" for a, b in zip(first, second)]
-    fields = with_pvalues(fields, fitted, interests, names, method, simulation)
+    fields = rows_with_pvalues(fitted, interests, names, options, "pairs")
     link = problem.regression.formulas[parameter].link
     scale = parameter if link in (None, "identity") else f"{link}({parameter})"
     fields["notes"] += (f"These are differences in {scale}{shown_at(at)}.",)
     adjusted = tukey(fields["pvalue"], len(levels), _residual_df(problem, parameter))
-    return announced(Contrasts(**fields, parameter=parameter, factor=factor, adjusted=adjusted))
+    return Contrasts(**fields, parameter=parameter, factor=factor, adjusted=adjusted)
 
 
 def tukey(pvalue: Array, levels: int, df: float) -> Array:

@@ -5,29 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.api.announce import announced
 from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, cluster_notes
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.options import as_mapping
+from symhoa.api.options import Options, as_mapping
 from symhoa.api.questions.many_interests import row_limits
 from symhoa.api.showing.backdrop import backdrop
-from symhoa.api.simulation import Simulation
 from symhoa.errors import SpecError
 from symhoa.limits import CURVE_POINTS
 from symhoa.parameters.interests import Function
 from symhoa.report.results import Curve
 
 
-def curve(
-    fitted: Fitted,
-    interest: Any,
-    at: Any,
-    level: float,
-    method: str,
-    alternative: str,
-    simulation: Simulation,
-) -> Curve:
+def curve(fitted: Fitted, interest: Any, at: Any, options: Options) -> Curve:
     """See `Fit.curve`."""
     text = as_expression(interest, fitted.problem.model.spec)
     given, shape, points = grid_of(at)
@@ -47,20 +37,18 @@ def curve(
         )
         return [function] * (1 if function.count else math.prod(shape))
 
-    fields = row_limits(fitted, interests, method, level, alternative, simulation, "points")
+    fields = row_limits(fitted, interests, options, "points")
     fields["notes"] += cluster_notes(fitted.problem, first, text)
     del fields["standard_error"]
     for name in ("estimate", "lower", "upper", "status", "methods"):
         fields[name] = fields[name].reshape(*shape, *fields[name].shape[1:])
-    return announced(
-        Curve(
-            **fields,
-            interest=text,
-            at=given,
-            along=along,
-            alternative=alternative,
-            _backdrop=backdrop(fitted.problem, text, given, along),
-        )
+    return Curve(
+        **fields,
+        interest=text,
+        at=given,
+        along=along,
+        alternative=options.alternative,
+        _backdrop=backdrop(fitted.problem, text, given, along),
     )
 
 

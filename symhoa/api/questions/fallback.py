@@ -10,14 +10,13 @@ import numpy as np
 from symhoa.api import wording
 from symhoa.api.fitting.fitted import Fitted
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.questions.asking import SIMULATING, statistic_of
-from symhoa.api.questions.bootstrap import bootstrap_limits, bootstrap_test, merged
-from symhoa.api.simulation import Simulation
+from symhoa.api.options import Options
 from symhoa.data.samples import Array
 from symhoa.errors import SymhoaError
 from symhoa.inference import ConfidenceSets, Tests
 from symhoa.inference.statuses import UNDEFINED
 from symhoa.parameters.interests import Function
+from symhoa.report.monte_carlo import merged
 from symhoa.report.progress import progress
 from symhoa.report.results import MonteCarlo
 
@@ -47,66 +46,61 @@ class Answers(Generic[T]):
 
     def monte_carlo(self) -> MonteCarlo | None:
         """One record for all the rows."""
-        records = [self.simulated.get(row) for row in range(len(self.methods))]
-        return merged(records) if any(records) else None
+        return merged([self.simulated.get(row) for row in range(len(self.methods))])
+
+
+def own_answers(
+    fitted: Fitted, found: T, asked: Array, options: Options
+) -> tuple[Answers[T], Array]:
+    """Those of the method's own statistic, and which of the ``asked`` ones must be simulated."""
+    if isinstance(found, Tests):
+        values, statuses, defined = found.pvalue, found.status, found.status != UNDEFINED
+    else:
+        values, statuses = found.limits, found.limit_status
+        defined = (found.status != UNDEFINED)[:, None]
+    wanted = np.isnan(values) | (options.method == "bootstrap")
+    wanted &= asked & defined & options.may_simulate
+    notes = wording.phi_notes(found)
+    if options.method == "auto" and wanted.any():
+        notes += (wording.why_bootstrap(statuses[wanted], fitted.diagnosis),)
+    return Answers(found, np.full(values.shape, options.statistic, object), notes), wanted
 
 
 def completed_limits(
-    fitted: Fitted,
-    found: ConfidenceSets,
-    interests: Interests,
-    method: str,
-    level: float,
-    alternative: str,
-    simulation: Simulation,
+    fitted: Fitted, found: ConfidenceSets, interests: Interests, options: Options
 ) -> Answers[ConfidenceSets]:
     """``found`` has the limits by the method's own statistic, and is updated in place."""
-    methods = np.full(found.limits.shape, statistic_of(method), object)
-    answers = Answers(found, methods, wording.phi_notes(found))
-    if method not in SIMULATING:
-        return answers
-    wanted = np.isnan(found.limits) | (method == "bootstrap")
-    wanted &= wording.sought_sides(alternative) & (found.status != UNDEFINED)[:, None]
-    if method == "auto":
-        answers.notes += wording.why_bootstrap(found.limit_status[wanted], fitted.diagnosis)
+    answers, wanted = own_answers(fitted, found, options.sought, options)
 
     def simulate(whole: Fitted, interest: Function, row: int) -> None:
-        sides = wanted[row]
-        new = bootstrap_limits(whole, interest, level, alternative, sides, simulation)
-        replace_limits(answers, row, sides, new.limits, new.status, whole)
+        from symhoa.api.questions.bootstrap import bootstrap_limits
+
+        new = bootstrap_limits(whole, interest, wanted[row], options)
+        replace_limits(answers, row, wanted[row], new.limits, new.status, whole)
         answers.simulated[row] = new.monte_carlo
         answers.trouble += new.warnings
 
-    return _simulated(answers, fitted, interests, wanted.any(axis=1), method, simulate)
+    return _simulated(
+        answers, fitted, interests, np.asarray(wanted.any(axis=1)), options.method, simulate
+    )
 
 
 def completed_tests(
-    fitted: Fitted,
-    found: Tests,
-    interests: Interests,
-    method: str,
-    values: Array,
-    alternative: str,
-    simulation: Simulation,
+    fitted: Fitted, found: Tests, interests: Interests, values: Array, options: Options
 ) -> Answers[Tests]:
     """As `completed_limits`. A row whose value is NaN has no test."""
-    methods = np.full(len(found.pvalue), statistic_of(method), object)
-    answers = Answers(found, methods, wording.phi_notes(found))
-    if method not in SIMULATING:
-        return answers
-    wanted = np.isnan(found.pvalue) | (method == "bootstrap")
-    wanted &= (found.status != UNDEFINED) & ~np.isnan(values)
-    if method == "auto":
-        answers.notes += wording.why_bootstrap(found.status[wanted], fitted.diagnosis)
+    answers, wanted = own_answers(fitted, found, ~np.isnan(values), options)
 
     def simulate(whole: Fitted, interest: Function, row: int) -> None:
-        new = bootstrap_test(whole, interest, values[row], alternative, simulation)
+        from symhoa.api.questions.bootstrap import bootstrap_test
+
+        new = bootstrap_test(whole, interest, values[row], options.alternative, options.simulation)
         found.pvalue[row], found.statistic[row] = new.pvalue, new.statistic
-        methods[row], found.status[row] = "bootstrap", new.status
+        answers.methods[row], found.status[row] = "bootstrap", new.status
         answers.simulated[row] = new.monte_carlo
         answers.trouble += new.warnings
 
-    return _simulated(answers, fitted, interests, wanted, method, simulate)
+    return _simulated(answers, fitted, interests, wanted, options.method, simulate)
 
 
 def _simulated(

@@ -1,89 +1,67 @@
 """Confidence sets for a scalar interest, on one data set or many."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from symhoa.api import wording
-from symhoa.api.announce import announced, warn
-from symhoa.api.expressions.vocabulary import Vocabulary, cluster_notes
+from symhoa.api.expressions.vocabulary import cluster_notes
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
+from symhoa.api.options import Options
 from symhoa.api.questions.asking import Asked, scalar_of
 from symhoa.api.questions.fallback import Answers, completed_limits
-from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
-from symhoa.inference import HIGHER_ORDER, ConfidenceSets, Scalar, confidence_sets, median_unbiased
-from symhoa.report.results import Interval
+from symhoa.inference import ConfidenceSets, Scalar, confidence_sets, median_unbiased
+from symhoa.report.results import Interval, Result
 
 
-def interval(
-    fitted: Fitted, asked: Asked, level: float, alternative: str, simulation: Simulation
-) -> Interval:
+def interval(fitted: Fitted, asked: Asked) -> Interval:
     """See `Fit.interval`."""
-
-    def task(fitted: Fitted) -> Answers[ConfidenceSets]:
-        return completed_limits(
-            fitted,
-            confidence_sets(scalar_of(fitted, asked, rounded=True), level, alternative),
-            lambda problem: [Vocabulary(problem, asked.at).interest(asked.text)],
-            asked.method,
-            level,
-            alternative,
-            simulation,
-        )
-
-    limits, trouble = fitted.run(task)
+    scalar, options = scalar_of(fitted, asked, rounded=True), asked.options
+    found = confidence_sets(scalar, options.level, options.alternative)
+    limits = completed_limits(fitted, found, asked.interests, options)
     limits.notes += cluster_notes(fitted.problem, asked.question.interest, asked.text)
-    return single_interval(fitted, limits, trouble, asked.about, level, alternative)
+    return single_interval(fitted, limits, asked.about, options)
 
 
 def single_interval(
-    fitted: Fitted,
-    limits: Answers[ConfidenceSets],
-    trouble: list[str],
-    about: dict[str, Any],
-    level: float,
-    alternative: str,
+    fitted: Fitted, limits: Answers[ConfidenceSets], about: dict[str, Any], options: Options
 ) -> Interval:
     """The result for a single row of limits. It raises only if it has no limit to give."""
-    found, name = limits.found, about["interest"]
-    (lower, upper), sought = found.limits[0].tolist(), wording.sought_sides(alternative)
-    lost = wording.lost_limits(found, name, fitted.diagnosis) + limits.trouble
-    if np.isnan(found.limits[0, sought]).all():
+    found = limits.found
+    lower, upper = found.limits[0].tolist()
+    lost = wording.lost_limits(found, about["interest"], fitted.diagnosis) + limits.trouble
+    if np.isnan(found.limits[0, options.sought]).all():
         raise FitError(" ".join(lost))
-    return announced(
-        Interval(
-            **about,
-            estimate=found.estimate.item(),
-            standard_error=found.standard_error.item(),
-            method=limits.method,
-            level=level,
-            alternative=alternative,
-            lower=lower,
-            upper=upper,
-            pieces=found.pieces_of(0),
-            status=found.status[0],
-            lower_status=found.limit_status[0, 0],
-            upper_status=found.limit_status[0, 1],
-            lower_method=limits.methods[0, 0],
-            upper_method=limits.methods[0, 1],
-            phi=found.phi,
-            bootstrap=limits.simulated.get(0),
-            warnings=(
-                *trouble,
-                *lost,
-                *wording.shape_of_set(found),
-                *wording.caveats(fitted.estimate, limits.method),
-            ),
-            notes=limits.notes,
-        )
+    caveats = wording.caveats(fitted.estimate, limits.method)
+    return Interval(
+        **about,
+        estimate=found.estimate.item(),
+        standard_error=found.standard_error.item(),
+        method=limits.method,
+        level=options.level,
+        alternative=options.alternative,
+        lower=lower,
+        upper=upper,
+        pieces=found.pieces_of(0),
+        status=found.status[0],
+        lower_status=found.limit_status[0, 0],
+        upper_status=found.limit_status[0, 1],
+        lower_method=limits.methods[0, 0],
+        upper_method=limits.methods[0, 1],
+        phi=found.phi,
+        bootstrap=limits.simulated.get(0),
+        warnings=(*lost, *wording.shape_of_set(found), *caveats),
+        notes=limits.notes,
     )
 
 
-def intervals(batch: Batch, asked: Asked, level: float, alternative: str) -> Interval:
+def intervals(batch: Batch, asked: Asked) -> Interval:
     """See `Fits.interval`."""
+    method, level, alternative, _ = asked.options
     parts, trouble = batch.run(
         lambda estimate, _: confidence_sets(Scalar(estimate, asked.question), level, alternative)
     )
@@ -92,48 +70,46 @@ def intervals(batch: Batch, asked: Asked, level: float, alternative: str) -> Int
         return np.concatenate([getattr(part, field) for part in parts])
 
     (lower, upper), (lower_status, upper_status) = joined("limits").T, joined("limit_status").T
-    caveats = wording.kinks(batch.chunks[0].estimate, asked.method)
-    return announced(
-        Interval(
-            **asked.about,
-            estimate=joined("estimate"),
-            standard_error=joined("standard_error"),
-            method=asked.method,
-            level=level,
-            alternative=alternative,
-            lower=lower,
-            upper=upper,
-            pieces=[part.pieces_of(row) for part in parts for row in range(len(part.limits))],
-            status=joined("status"),
-            lower_status=lower_status,
-            upper_status=upper_status,
-            phi=parts[0].phi,
-            warnings=(*trouble, *wording.tally(joined("status"), "intervals"), *caveats),
-            notes=wording.phi_notes(parts[0]),
-        )
+    caveats = wording.kinks(batch.chunks[0].estimate, method)
+    return Interval(
+        **asked.about,
+        estimate=joined("estimate"),
+        standard_error=joined("standard_error"),
+        method=method,
+        level=level,
+        alternative=alternative,
+        lower=lower,
+        upper=upper,
+        pieces=[part.pieces_of(row) for part in parts for row in range(len(part.limits))],
+        status=joined("status"),
+        lower_status=lower_status,
+        upper_status=upper_status,
+        phi=parts[0].phi,
+        warnings=(*trouble, *wording.tally(joined("status"), "intervals"), *caveats),
+        notes=wording.phi_notes(parts[0]),
     )
 
 
-def median(fitted: Fitted, asked: Asked) -> float:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Median(Result):
+    """Carries the warnings of a median-unbiased estimate, of which users get the bare value."""
+
+    value: Any
+
+
+def median(fitted: Fitted, asked: Asked) -> Median:
     """See `Fit.median_unbiased`."""
-    values, trouble = fitted.run(lambda fitted: _medians(scalar_of(fitted, asked, usable=True)))
-    warn([*trouble, *wording.caveats(fitted.estimate, asked.method)])
-    if np.isnan(values[0]):
+    value = median_unbiased(scalar_of(fitted, asked, usable=True)).item()
+    if np.isnan(value):
         raise FitError(
             f"No value of {asked.text} was found at which r* is 0. Plot its significance function "
             "to see why."
         )
-    return float(values[0])
+    return Median(value=value, warnings=(*wording.caveats(fitted.estimate, asked.options.method),))
 
 
-def medians(batch: Batch, asked: Asked) -> Array:
+def medians(batch: Batch, asked: Asked) -> Median:
     """See `Fits.median_unbiased`."""
-    parts, trouble = batch.run(lambda estimate, _: _medians(Scalar(estimate, asked.question)))
-    warn([*trouble, *wording.kinks(batch.chunks[0].estimate, asked.method)])
-    return np.concatenate(parts)
-
-
-def _medians(scalar: Scalar) -> Array:
-    """A first-order statistic is 0 at the estimate itself."""
-    higher = scalar.question.method in HIGHER_ORDER
-    return median_unbiased(scalar) if higher else scalar.reported_estimate()
+    parts, trouble = batch.run(lambda one, _: median_unbiased(Scalar(one, asked.question)))
+    trouble += wording.kinks(batch.chunks[0].estimate, asked.options.method)
+    return Median(value=np.concatenate(parts), warnings=tuple(trouble))

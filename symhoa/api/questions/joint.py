@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symhoa.api import wording
-from symhoa.api.announce import announced
 from symhoa.api.expressions.vocabulary import Vocabulary, as_expression, shown_at
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.options import as_list, one_of
+from symhoa.api.options import Simulation, as_list, one_of
 from symhoa.api.questions.asking import single_setting
-from symhoa.api.questions.bootstrap import bootstrap_joint
-from symhoa.api.simulation import Simulation
 from symhoa.compiler.spec.compose import is_equation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, SymhoaError, listing
@@ -82,17 +79,17 @@ def null_of(fitted: Fitted, hypothesis: Hypothesis, text: str) -> Null:
 def single_joint_test(
     fitted: Fitted, stated: Stated, method: str, simulation: Simulation
 ) -> JointTest:
-    """See `Fit.joint_test`. The warnings are not yet issued."""
+    """See `Fit.joint_test`."""
     one_of(method, JOINT_METHODS, "a method for a joint test")
     hypothesis, text = stated.hypothesis(fitted.problem), stated.text
-    outcome, trouble = fitted.run(
-        lambda fitted: _outcome(fitted.estimate, null_of(fitted, hypothesis, text))
-    )
+    outcome = _outcome(fitted.estimate, null_of(fitted, hypothesis, text))
     fields = joint_fields([outcome.joint], lambda parts: parts[0].item())
     status, lost = outcome.status[0], np.isnan(fields["p_directional"])
-    trouble += _trouble(fitted.problem, outcome)
+    trouble = _trouble(fitted.problem, outcome)
     trouble += [wording.ROUGH_INTEGRAL] * (status == statuses.UNRELIABLE)
     if method == "bootstrap" or (method == "auto" and lost):
+        from symhoa.api.questions.bootstrap import bootstrap_joint
+
         try:
             whole = fitted.unweighted
             found = bootstrap_joint(whole, stated.hypothesis(whole.problem), simulation)
@@ -119,17 +116,15 @@ def many_joint_tests(batch: Batch, stated: Stated) -> JointTest:
         lambda estimate, _: _outcome(estimate, fit_null(estimate, hypothesis))
     )
     status = np.concatenate([part.status for part in parts])
-    return announced(
-        JointTest(
-            **joint_fields([part.joint for part in parts], np.concatenate),
-            hypothesis=stated.text,
-            status=status,
-            warnings=(
-                *trouble,
-                *_trouble(batch.problem, parts[0]),
-                *wording.tally(status, "tests"),
-            ),
-        )
+    return JointTest(
+        **joint_fields([part.joint for part in parts], np.concatenate),
+        hypothesis=stated.text,
+        status=status,
+        warnings=(
+            *trouble,
+            *_trouble(batch.problem, parts[0]),
+            *wording.tally(status, "tests"),
+        ),
     )
 
 

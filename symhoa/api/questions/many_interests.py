@@ -7,34 +7,20 @@ import numpy as np
 
 from symhoa.api import wording
 from symhoa.api.fitting.fitted import Fitted, bounded
-from symhoa.api.questions.asking import statistic_of
-from symhoa.api.questions.fallback import Answers, Interests, completed_limits, completed_tests
-from symhoa.api.simulation import Simulation
+from symhoa.api.options import Options
+from symhoa.api.questions.fallback import Interests, completed_limits, completed_tests
 from symhoa.errors import listing
-from symhoa.inference import ConfidenceSets, Tests, interest_sets, interest_tests
+from symhoa.inference import ConfidenceSets, interest_sets, interest_tests
 from symhoa.inference.statuses import MIRROR, OPEN, UNRELIABLE
 
 
-def row_limits(
-    fitted: Fitted,
-    interests: Interests,
-    method: str,
-    level: float,
-    alternative: str,
-    simulation: Simulation,
-    what: str,
-) -> dict[str, Any]:
+def row_limits(fitted: Fitted, interests: Interests, options: Options, what: str) -> dict[str, Any]:
     """The fields that tables and curves share. ``what`` names the rows in warnings."""
-    functions = interests(fitted.problem)
-
-    def task(fitted: Fitted) -> Answers[ConfidenceSets]:
-        fitted.require(bounded)
-        found = interest_sets(fitted.estimate, functions, statistic_of(method), level, alternative)
-        return completed_limits(fitted, found, interests, method, level, alternative, simulation)
-
-    answers, trouble = fitted.run(task)
-    found = answers.found
-    trouble += _counted(found, what) + answers.trouble
+    functions, (_, level, alternative, _) = interests(fitted.problem), options
+    fitted.require(bounded)
+    found = interest_sets(fitted.estimate, functions, options.statistic, level, alternative)
+    answers = completed_limits(fitted, found, interests, options)
+    trouble = _counted(found, what) + answers.trouble
     return {
         "estimate": found.estimate,
         "standard_error": found.standard_error,
@@ -50,25 +36,16 @@ def row_limits(
     }
 
 
-def with_pvalues(
-    fields: dict[str, Any],
-    fitted: Fitted,
-    interests: Interests,
-    names: Sequence[str],
-    method: str,
-    simulation: Simulation,
+def rows_with_pvalues(
+    fitted: Fitted, interests: Interests, names: Sequence[str], options: Options, what: str
 ) -> dict[str, Any]:
-    """Add the two-sided p-value of 0 to each row; NaN where 0 is not inside its range."""
-    functions = interests(fitted.problem)
+    """The same with the two-sided p-value of 0 in each row; NaN where 0 is not inside its range."""
+    fields, functions = row_limits(fitted, interests, options, what), interests(fitted.problem)
     zeros = [0.0 if f.ends[0] < 0 < f.ends[1] else np.nan for f in functions]
     values = np.repeat(zeros, [f.count or 1 for f in functions])
-
-    def task(fitted: Fitted) -> Answers[Tests]:
-        found = interest_tests(fitted.estimate, functions, statistic_of(method), values)
-        return completed_tests(fitted, found, interests, method, values, "two-sided", simulation)
-
-    answers, trouble = fitted.run(task)
-    pvalue, notes, labels = answers.found.pvalue, [], np.array(names, object)
+    found = interest_tests(fitted.estimate, functions, options.statistic, values)
+    answers = completed_tests(fitted, found, interests, values, options)
+    pvalue, notes, trouble, labels = found.pvalue, [], [], np.array(names, object)
     simulated = (answers.methods == "bootstrap") & ~np.isnan(pvalue)
     if simulated.any() and (record := answers.monte_carlo()):
         notes.append(
@@ -77,7 +54,7 @@ def with_pvalues(
         )
     if (lost := np.isnan(pvalue) & ~np.isnan(values)).any():
         trouble.append(f"No p-value was found for {listing(labels[lost])}. test() says why.")
-    trouble += [wording.MIRRORED.format(name=n) for n in labels[answers.found.status == MIRROR]]
+    trouble += [wording.MIRRORED.format(name=n) for n in labels[found.status == MIRROR]]
     warnings = dict.fromkeys([*fields["warnings"], *trouble, *answers.trouble])
     added = {"names": tuple(names), "pvalue": pvalue, "warnings": tuple(warnings)}
     return fields | added | {"notes": (*fields["notes"], *notes)}

@@ -7,14 +7,13 @@ import numpy as np
 from scipy import special
 
 from symhoa.api import wording
-from symhoa.api.announce import announced
 from symhoa.api.expressions.vocabulary import covariates_of
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
+from symhoa.api.options import Options, Simulation
 from symhoa.api.questions.bootstrap import replicate_estimates
 from symhoa.api.questions.curves import grid_of
 from symhoa.api.questions.new_row import NewRow
-from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote, suggest
 from symhoa.inference.new_study import new_study
@@ -22,7 +21,6 @@ from symhoa.inference.prediction import GRID, Calibrated, value_with_score
 from symhoa.inference.statuses import FAILED, OPEN
 from symhoa.likelihood.gaussian.studies import known_error, shared_tau
 from symhoa.likelihood.new_cluster import NewCluster
-from symhoa.report.progress import progress
 from symhoa.report.results import MonteCarlo, Prediction
 from symhoa.solve.diagnosis import CONVERGED
 
@@ -42,9 +40,7 @@ class _Limits(NamedTuple):
     failed: int = 0
 
 
-def predict(
-    fitted: Fitted, at: Any, level: float, alternative: str, simulation: Simulation
-) -> Prediction:
+def predict(fitted: Fitted, at: Any, options: Options) -> Prediction:
     """See `Fit.predict`."""
     problem, model = fitted.problem, fitted.problem.model
     if len(model.responses) > 1:
@@ -57,12 +53,8 @@ def predict(
         {name: value[k] if np.ndim(value) else value for name, value in points.items()}
         for k in range(int(np.prod(shape)))
     ]
-    sought = wording.sought_sides(alternative)
-    tail = (1 - level) / sought.sum()
-    with np.errstate(all="ignore"), progress("Predicting"):
-        found, record = _limits(
-            fitted.unweighted, settings, np.array([tail, 1 - tail])[sought], simulation
-        )
+    sought, tails = options.sought, np.array([options.tail, 1 - options.tail])
+    found, record = _limits(fitted.unweighted, settings, tails[sought], options.simulation)
     ends = np.array(model.spec.response[model.responses[0]][:2])
     limits, error = np.tile(ends, (len(found), 1)), np.zeros((len(found), 2))
     limits[:, sought], error[:, sought] = [f.limits for f in found], [f.error for f in found]
@@ -73,22 +65,19 @@ def predict(
     def shaped(values: Any) -> Any:
         return np.reshape(values, shape) if shape else np.asarray(values).item()
 
-    return announced(
-        Prediction(
-            response=problem.response_label,
-            at=given,
-            level=level,
-            alternative=alternative,
-            method="bootstrap" if record else "predictive",
-            median=shaped([one.median for one in found]),
-            lower=shaped(limits[:, 0]),
-            upper=shaped(limits[:, 1]),
-            status=shaped(status.astype(object)),
-            bootstrap=record
-            and replace(record, error=error if shape else tuple(error[0].tolist())),
-            warnings=(wording.OUTSIDE_SUPPORT,) * bool(opened.any()),
-            notes=_notes(problem, given),
-        )
+    return Prediction(
+        response=problem.response_label,
+        at=given,
+        level=options.level,
+        alternative=options.alternative,
+        method="bootstrap" if record else "predictive",
+        median=shaped([one.median for one in found]),
+        lower=shaped(limits[:, 0]),
+        upper=shaped(limits[:, 1]),
+        status=shaped(status.astype(object)),
+        bootstrap=record and replace(record, error=error if shape else tuple(error[0].tolist())),
+        warnings=(wording.OUTSIDE_SUPPORT,) * bool(opened.any()),
+        notes=_notes(problem, given),
     )
 
 

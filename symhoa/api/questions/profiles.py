@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from symhoa.api import wording
-from symhoa.api.announce import announced
 from symhoa.api.fitting.fitted import Fitted, regular
 from symhoa.api.questions.asking import Asked, scalar_of
 from symhoa.data.samples import Array
@@ -31,33 +30,32 @@ _LOG_DEPENDENT = -25
 def significance(fitted: Fitted, asked: Asked, values: Any) -> Significance:
     """See `Fit.significance`."""
 
-    def task(fitted: Fitted) -> dict[str, Any]:
-        scalar = scalar_of(fitted, asked, usable=True)
-        psi = profile_grid(scalar, _POINTS) if values is None else np.array(asked.values(values))
-        cases = np.zeros(len(psi), dtype=int)
-        pivots = scalar.pivots(scalar.solve(cases, psi), True)
-        wald = (scalar.psi_hat - psi) / scalar.standard_error
-        statistics = {"wald": wald, "r": pivots.r, "rstar": pivots.rstar}
-        by_method = statistics | {"lugannani-rice": lugannani_rice(pivots)}
-        doubtful = unreliable(scalar, cases, pivots) & (np.abs(pivots.rstar) < _USUAL_DEVIATE)
-        missing = np.isnan(pivots.rstar).sum()
-        trouble = [wording.UNDEFINED_AT.format(count=missing)] * bool(missing)
-        return statistics | {
-            "estimate": scalar.psi_hat.item(),
-            "standard_error": scalar.standard_error.item(),
-            "values": psi,
-            "q": pivots.q,
-            "nuisance_correction": pivots.nuisance,
-            "information_correction": pivots.information,
-            "median_unbiased": median_unbiased(scalar).item(),
-            "pvalue": special.ndtr(pivots.rstar),
-            "pvalues": {method: special.ndtr(one) for method, one in by_method.items()},
-            "warnings": trouble + wording.doubts(pivots.at(doubtful)),
-        }
-
-    fields, trouble = fitted.run(task)
-    fields["warnings"] = (*trouble, *fields["warnings"])
-    return announced(Significance(**asked.about, **fields))
+    scalar = scalar_of(fitted, asked, usable=True)
+    psi = profile_grid(scalar, _POINTS) if values is None else np.array(asked.values(values))
+    cases = np.zeros(len(psi), dtype=int)
+    pivots = scalar.pivots(scalar.solve(cases, psi), True)
+    wald = (scalar.psi_hat - psi) / scalar.standard_error
+    statistics = {"wald": wald, "r": pivots.r, "rstar": pivots.rstar}
+    statistics["lugannani-rice"] = lugannani_rice(pivots)
+    doubtful = unreliable(scalar, cases, pivots) & (np.abs(pivots.rstar) < _USUAL_DEVIATE)
+    missing = np.isnan(pivots.rstar).sum()
+    trouble = [wording.UNDEFINED_AT.format(count=missing)] * bool(missing)
+    return Significance(
+        **asked.about,
+        estimate=scalar.psi_hat.item(),
+        standard_error=scalar.standard_error.item(),
+        values=psi,
+        wald=wald,
+        r=pivots.r,
+        q=pivots.q,
+        rstar=pivots.rstar,
+        nuisance_correction=pivots.nuisance,
+        information_correction=pivots.information,
+        median_unbiased=median_unbiased(scalar).item(),
+        pvalue=special.ndtr(pivots.rstar),
+        pvalues={method: special.ndtr(one) for method, one in statistics.items()},
+        warnings=(*trouble, *wording.doubts(pivots.at(doubtful))),
+    )
 
 
 def profile(fitted: Fitted, asked: Sequence[Asked], values: Any) -> ProfileLikelihood:
@@ -70,33 +68,28 @@ def profile(fitted: Fitted, asked: Sequence[Asked], values: Any) -> ProfileLikel
         psi = np.array([unlink(one, *f.ends)[0] for one, f in zip(x, functions)])
         return psi.item() if single else psi
 
-    def task(fitted: Fitted) -> dict[str, Any]:
-        fitted.require(regular)
-        estimate, scalars = fitted.estimate, [scalar_of(fitted, one) for one in asked]
-        joint = Profile(estimate, Constraint(functions, estimate.likelihood.coordinates))
-        log_variances = 2 * sum(np.log(scalar.error[0]) for scalar in scalars)
-        log_correlation = joint.origin.at.logdet[0] - estimate.best.logdet[0] - log_variances
-        if len(asked) > len(joint.constraint.columns) or not log_correlation > _LOG_DEPENDENT:
-            raise SpecError("These interests are functions of one another. Leave one out.")
-        psi, shape = _default_grid(scalars) if values is None else _given_grid(asked, values)
-        x = np.stack([link(column, *f.ends) for column, f in zip(psi.T, functions)], -1)
-        points = joint.solve(np.zeros(len(psi), dtype=int), x)
-        peak, height = modified_maximum(joint)
-        return {
-            "values": psi[:, 0] if single else psi,
-            "shape": shape,
-            "profile": np.where(points.at.attained, points.at.value - estimate.best.value, np.nan),
-            "modified": modified_profile(joint, points) - height,
-            "estimate": natural(joint.origin.x[0]),
-            "modified_estimate": natural(peak),
-        }
-
-    fields, trouble = fitted.run(task)
-    if np.isnan(fields["modified_estimate"]).any():
-        trouble.append("The modified profile likelihood has no maximum that could be found.")
-    names = tuple(one.text for one in asked)
-    return announced(
-        ProfileLikelihood(**fields, interests=names, at=asked[0].at, warnings=tuple(trouble))
+    fitted.require(regular)
+    estimate, scalars = fitted.estimate, [scalar_of(fitted, one) for one in asked]
+    joint = Profile(estimate, Constraint(functions, estimate.likelihood.coordinates))
+    log_variances = 2 * sum(np.log(scalar.error[0]) for scalar in scalars)
+    log_correlation = joint.origin.at.logdet[0] - estimate.best.logdet[0] - log_variances
+    if len(asked) > len(joint.constraint.columns) or not log_correlation > _LOG_DEPENDENT:
+        raise SpecError("These interests are functions of one another. Leave one out.")
+    psi, shape = _default_grid(scalars) if values is None else _given_grid(asked, values)
+    x = np.stack([link(column, *f.ends) for column, f in zip(psi.T, functions)], -1)
+    points = joint.solve(np.zeros(len(psi), dtype=int), x)
+    peak, height = modified_maximum(joint)
+    trouble = ("The modified profile likelihood has no maximum that could be found.",)
+    return ProfileLikelihood(
+        interests=tuple(one.text for one in asked),
+        at=asked[0].at,
+        values=psi[:, 0] if single else psi,
+        shape=shape,
+        profile=np.where(points.at.attained, points.at.value - estimate.best.value, np.nan),
+        modified=modified_profile(joint, points) - height,
+        estimate=natural(joint.origin.x[0]),
+        modified_estimate=natural(peak),
+        warnings=trouble if np.isnan(peak).any() else (),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
@@ -20,9 +21,10 @@ _NOTICEABLE_ERROR = 1e-4
 Rows = tuple[str, list[str], Array, Array]
 
 
-def random_effects(problem: Problem, estimate: Estimate) -> RandomEffects:
+def random_effects(fitted: Fitted) -> RandomEffects:
     """The mean and sd of each effect given the data, with the parameters at their estimates."""
-    parts = [*_of_terms(estimate), *_of_studies(problem, estimate)]
+    fitted.require(bounded)
+    parts = [*_of_terms(fitted.estimate), *_of_studies(fitted.problem, fitted.estimate)]
     if not parts:
         raise FitError(
             "This fit has no random effects. Add a term such as (1 | g) to a formula, or fit the "

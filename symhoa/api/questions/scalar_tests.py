@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from symhoa.api import wording
-from symhoa.api.announce import announced
-from symhoa.api.expressions.vocabulary import Vocabulary, cluster_notes
+from symhoa.api.expressions.vocabulary import cluster_notes
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
-from symhoa.api.questions.asking import SIMULATING, Asked, scalar_of
-from symhoa.api.questions.fallback import Answers, completed_tests
-from symhoa.api.simulation import Simulation
+from symhoa.api.questions.asking import Asked, scalar_of
+from symhoa.api.questions.fallback import completed_tests
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
 from symhoa.inference import Scalar, Tests, scalar_tests
@@ -22,49 +20,35 @@ from symhoa.report.results import Test
 _LEVEL = 1e-4
 
 
-def single_test(
-    fitted: Fitted, asked: Asked, value: Any, alternative: str, simulation: Simulation
-) -> Test:
+def single_test(fitted: Fitted, asked: Asked, value: Any) -> Test:
     """See `Fit.test`."""
+    options, alternative = asked.options, asked.options.alternative
     # The bootstrap can test an end of the range that is a model too, as a variance of 0 is.
-    values = asked.values(value, 1, closed=asked.method in SIMULATING)
-
-    def task(fitted: Fitted) -> Answers[Tests]:
-        scalar = scalar_of(fitted, asked)
-        if values[0] in scalar.ends and not _is_a_model(scalar, values):
-            asked.values(value)  # raises
-        return completed_tests(
-            fitted,
-            scalar_tests(scalar, values, alternative),
-            lambda problem: [Vocabulary(problem, asked.at).interest(asked.text)],
-            asked.method,
-            values,
-            alternative,
-            simulation,
-        )
-
-    answer, trouble = fitted.run(task)
-    found = answer.found
+    values = asked.values(value, 1, closed=options.may_simulate)
+    scalar = scalar_of(fitted, asked)
+    if values[0] in scalar.ends and not _is_a_model(scalar, values):
+        asked.values(value)  # raises
+    found = scalar_tests(scalar, values, alternative)
+    answer = completed_tests(fitted, found, asked.interests, values, options)
     if np.isnan(found.pvalue[0]):
         cause = wording.no_answer(
             found.status[0], f"{asked.text} = {values[0]:g}", fitted.diagnosis
         )
         raise FitError(" ".join([cause, *answer.trouble]))
-    trouble += answer.trouble
-    trouble += [wording.MIRRORED.format(name=asked.text)] * (found.status[0] == MIRROR)
+    trouble = answer.trouble + [wording.MIRRORED.format(name=asked.text)] * (
+        found.status[0] == MIRROR
+    )
     trouble += wording.doubts(found.pivots.at(found.status == UNRELIABLE))
-    return announced(
-        Test(
-            **asked.about,
-            **{name: array.tolist()[0] for name, array in _numbers(found).items()},
-            method=answer.method,
-            value=values if np.ndim(value) else float(values[0]),
-            alternative=alternative,
-            phi=found.phi,
-            bootstrap=answer.simulated.get(0),
-            warnings=(*trouble, *wording.caveats(fitted.estimate, answer.method)),
-            notes=answer.notes + cluster_notes(fitted.problem, asked.question.interest, asked.text),
-        )
+    return Test(
+        **asked.about,
+        **{name: array.tolist()[0] for name, array in _numbers(found).items()},
+        method=answer.method,
+        value=values if np.ndim(value) else float(values[0]),
+        alternative=alternative,
+        phi=found.phi,
+        bootstrap=answer.simulated.get(0),
+        warnings=(*trouble, *wording.caveats(fitted.estimate, answer.method)),
+        notes=answer.notes + cluster_notes(fitted.problem, asked.question.interest, asked.text),
     )
 
 
@@ -76,8 +60,9 @@ def _is_a_model(scalar: Scalar, end: Array) -> bool:
     return bool(at.attained[0] and abs(change[0]) < _LEVEL)
 
 
-def many_tests(batch: Batch, asked: Asked, value: Any, alternative: str) -> Test:
+def many_tests(batch: Batch, asked: Asked, value: Any) -> Test:
     """See `Fits.test`."""
+    method, _, alternative, _ = asked.options
     values = asked.values(value, batch.problem.sample.sets)
     parts, trouble = batch.run(
         lambda estimate, span: scalar_tests(
@@ -88,18 +73,16 @@ def many_tests(batch: Batch, asked: Asked, value: Any, alternative: str) -> Test
     numbers: dict[str, Any] = {
         name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]
     }
-    caveats = wording.kinks(batch.chunks[0].estimate, asked.method)
-    return announced(
-        Test(
-            **asked.about,
-            **numbers,
-            method=asked.method,
-            value=values if np.ndim(value) else float(values[0]),
-            alternative=alternative,
-            phi=parts[0].phi,
-            warnings=(*trouble, *wording.tally(numbers["status"], "tests"), *caveats),
-            notes=wording.phi_notes(parts[0]),
-        )
+    caveats = wording.kinks(batch.chunks[0].estimate, method)
+    return Test(
+        **asked.about,
+        **numbers,
+        method=method,
+        value=values if np.ndim(value) else float(values[0]),
+        alternative=alternative,
+        phi=parts[0].phi,
+        warnings=(*trouble, *wording.tally(numbers["status"], "tests"), *caveats),
+        notes=wording.phi_notes(parts[0]),
     )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symhoa.api import wording
 from symhoa.api.expressions.vocabulary import (
     Vocabulary,
     as_expression,
@@ -17,11 +16,11 @@ from symhoa.api.expressions.vocabulary import (
 )
 from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.fitting.problem import Problem
-from symhoa.api.questions.asking import SIMULATING, single_setting, statistic_of
-from symhoa.api.questions.bootstrap import bootstrap_test
-from symhoa.api.questions.fallback import Answers, replace_limits
+from symhoa.api.options import Options
+from symhoa.api.questions.asking import single_setting
+from symhoa.api.questions.bootstrap import PValue, bootstrap_test
+from symhoa.api.questions.fallback import Answers, own_answers, replace_limits
 from symhoa.api.questions.intervals import single_interval
-from symhoa.api.simulation import Simulation
 from symhoa.compiler.spec.domain import POSITIVE, UNIT
 from symhoa.compiler.spec.record import normal_text
 from symhoa.data.samples import Array
@@ -37,6 +36,8 @@ from symhoa.solve.diagnosis import CONVERGED
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 #: A bootstrap limit is sought up to so many doublings beyond r's, and to this share of the way.
 _DOUBLINGS, _PRECISION = 8, 1e-3
+#: A formula is tried at this share of a covariate's size below 0, to see whether it is defined.
+_JUST_BELOW = 1e-12
 #: A free name's typical values and domain, by which of these values the expression can take.
 _PROBES = np.array([-0.5, 0.5, 2.0])
 _BY_PROBES: dict[tuple[bool, ...], tuple[Ends, Ends]] = {
@@ -46,16 +47,7 @@ _BY_PROBES: dict[tuple[bool, ...], tuple[Ends, Ends]] = {
 }
 
 
-def solve(
-    fitted: Fitted,
-    equation: Any,
-    variable: str,
-    at: Any,
-    level: float,
-    method: str,
-    alternative: str,
-    simulation: Simulation,
-) -> Interval:
+def solve(fitted: Fitted, equation: Any, variable: str, at: Any, options: Options) -> Interval:
     """See `Fit.solve`."""
     problem, variable = fitted.problem, normal_text(str(variable))
     text, at = as_expression(equation, problem.model.spec), single_setting(at)
@@ -77,39 +69,29 @@ def solve(
             f"equals {target:g}. Give a value inside that range."
         )
 
-    def task(fitted: Fitted) -> Answers[ConfidenceSets]:
-        def by(statistic: str) -> ConfidenceSets:
-            estimate = fitted.estimate
-            return solution_set(estimate, build, target, statistic, level, alternative, span, ends)
+    def by(statistic: str) -> ConfidenceSets:
+        _, level, alternative, _ = options
+        estimate = fitted.estimate
+        return solution_set(estimate, build, target, statistic, level, alternative, span, ends)
 
-        fitted.require(bounded)
-        found = by(statistic_of(method))
-        if found.status[0] == UNATTAINABLE and np.isnan(found.limits).all():
-            raise FitError(
-                f"The data reject {text} at every value of {variable} that was tried, so the set "
-                f"is empty. See how near it comes with curve({side!r}, ...)."
-            )
-        methods = np.full((1, 2), statistic_of(method), object)
-        answers = Answers(found, methods, wording.phi_notes(found))
-        sides = np.isnan(found.limits[0]) | (method == "bootstrap")
-        if method in SIMULATING and (sides := sides & wording.sought_sides(alternative)).any():
-            if method == "auto":
-                answers.notes += wording.why_bootstrap(
-                    found.limit_status[0, sides], fitted.diagnosis
-                )
-            whole, tail = fitted.unweighted, (1 - level) / (1 + (alternative == "two-sided"))
+    def test(x: float) -> PValue:
+        whole = fitted.unweighted
+        function = build(np.array([x]), whole.problem).member(0)
+        return bootstrap_test(whole, function, target, "two-sided", options.simulation)
 
-            def test(x: float) -> Any:
-                function = build(np.array([x]), whole.problem).member(0)
-                return bootstrap_test(whole, function, target, "two-sided", simulation)
-
-            _by_bootstrap(answers, by("r"), sides, test, tail, ends, whole)
-        return answers
-
-    answers, trouble = fitted.run(task)
+    fitted.require(bounded)
+    found = by(options.statistic)
+    if found.status[0] == UNATTAINABLE and np.isnan(found.limits).all():
+        raise FitError(
+            f"The data reject {text} at every value of {variable} that was tried, so the set is "
+            f"empty. See how near it comes with curve({side!r}, ...)."
+        )
+    answers, (sides,) = own_answers(fitted, found, options.sought, options)
+    if sides.any():
+        _by_bootstrap(answers, by("r"), sides, test, options.tail, ends, fitted.unweighted)
     answers.notes += cluster_notes(problem, probe, side)
     about = {"interest": f"{variable} at which {text}", "at": at, "prior": None}
-    return single_interval(fitted, answers, trouble, about, level, alternative)
+    return single_interval(fitted, answers, about, options)
 
 
 def _as_function_and_target(equation: str) -> tuple[str, float]:
@@ -140,14 +122,13 @@ def _range_of(problem: Problem, variable: str) -> tuple[Ends, Ends] | None:
             raise SpecError(f"{variable} is a factor, so it has no values between its levels.")
         span = _span(problem.table.numbers(variable)[problem.selection.kept])
         # A formula in log(dose) is undefined below 0, however close.
-        below = {variable: -abs(span[1]) * np.array([1e-12, 1.0])}
+        below = {variable: -abs(span[1]) * np.array([_JUST_BELOW, 1.0])}
         rows = (design.rows(design.example | below, strict=False)[0] for design in designs)
         positive = span[0] >= 0 and any(np.isnan(row).any(axis=1).all() for row in rows)
         return span, POSITIVE[:2] if positive else LINE
     return None
 
 
-@np.errstate(all="ignore")
 def _range_of_free_name(
     fitted: Fitted, variable: str, text: str, build: Callable[[Array], Function]
 ) -> tuple[Ends, Ends]:

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from symhoa.api.announce import announced
 from symhoa.api.fitting.fitted import Fitted, bounded
-from symhoa.api.options import one_of
-from symhoa.api.questions.bootstrap import merged
+from symhoa.api.options import Simulation, one_of
 from symhoa.api.questions.joint import JOINT_METHODS, Stated, single_joint_test
-from symhoa.api.simulation import Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
 from symhoa.inference.statuses import FAILED
+from symhoa.report.monte_carlo import merged
 from symhoa.report.results import JointTest, Terms
 
 
@@ -46,16 +44,14 @@ def drop1(fitted: Fitted, method: str, simulation: Simulation) -> Terms:
     def pvalues(field: str) -> Array:
         return np.array([getattr(test, field, np.nan) for test in tests])
 
-    return announced(
-        Terms(
-            parameter=parameters,
-            term=labels,
-            df=np.array(dfs),
-            p_lr=pvalues("p_lr"),
-            p_directional=pvalues("p_directional"),
-            p_bootstrap=pvalues("p_bootstrap"),
-            status=np.array([test.status if test else FAILED for test in tests], object),
-            bootstrap=merged(records) if any(records) else None,
-            warnings=tuple(trouble),
-        )
+    return Terms(
+        parameter=parameters,
+        term=labels,
+        df=np.array(dfs),
+        p_lr=pvalues("p_lr"),
+        p_directional=pvalues("p_directional"),
+        p_bootstrap=pvalues("p_bootstrap"),
+        status=np.array([test.status if test else FAILED for test in tests], object),
+        bootstrap=merged(records),
+        warnings=tuple(trouble),
     )

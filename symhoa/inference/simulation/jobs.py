@@ -19,13 +19,15 @@ from symhoa.inference.directional.joint import Joint, joint_test
 from symhoa.inference.simulation.refits import Heights, Restriction, Truth, refit_both
 from symhoa.likelihood.interface import Likelihood, Sampler
 from symhoa.solve.diagnosis import CONVERGED
-from symhoa.solve.estimate import Estimate
+from symhoa.solve.estimate import Estimate, refitting
 from symhoa.solve.null import Hypothesis, fit_null
 
 T_co = TypeVar("T_co", covariant=True)
 
 #: Rows times replicates in a batch, which bounds the memory of each worker.
 _ELEMENTS = 2**17
+#: Entries of the information matrices in a batch of covariance tests, to the same end.
+_MATRIX_ENTRIES = 2**20
 #: A φ with a quadrature rule in each row takes about this many times the memory.
 _QUADRATURE_FACTOR = 16
 #: The most replicates in a batch: of scalar tests, of joint tests, of covariance matrices, and
@@ -124,7 +126,7 @@ class ScalarJob:
         return self.source.batch(_MOST_SCALAR, costly=costly)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
-        return answers.refitting(Estimate(self.source.draw(count, rng)), self.outcomes)
+        return refitting(Estimate(self.source.draw(count, rng)), self.outcomes)[0]
 
     def outcomes(self, estimate: Estimate) -> Outcomes:
         scalars = {
@@ -153,7 +155,7 @@ class JointJob:
         return self.source.batch(_MOST_JOINT, _ELEMENTS // 4, costly)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
-        return answers.refitting(Estimate(self.source.draw(count, rng)), self.outcomes)
+        return refitting(Estimate(self.source.draw(count, rng)), self.outcomes)[0]
 
     def outcomes(self, estimate: Estimate) -> Outcomes:
         null = fit_null(estimate, self.hypothesis)
@@ -173,7 +175,9 @@ class CovarianceJob:
         free = (
             len(self.covariance) if self.structure.is_blocks else (~self.structure.zeros).sum() // 2
         )
-        return int(np.clip(8 * _ELEMENTS // (free + len(self.covariance)) ** 2, 1, _MOST_MATRICES))
+        return int(
+            np.clip(_MATRIX_ENTRIES // (free + len(self.covariance)) ** 2, 1, _MOST_MATRICES)
+        )
 
     def __call__(self, count: int, rng: np.random.Generator) -> Outcomes:
         # Bartlett's decomposition of a Wishart matrix, whose cost does not depend on n.
