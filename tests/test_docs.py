@@ -140,3 +140,27 @@ def test_api_page_matches_the_signatures():
     for owner, name, arguments in calls:
         signature = inspect.signature(getattr(owners[owner], name))
         assert re.findall(r"\w+", arguments) == list(signature.parameters), name
+
+
+def public_callables():
+    for name in symhoa.__all__:
+        one = getattr(symhoa, name)
+        if inspect.isclass(one) and issubclass(one, BaseException):
+            continue
+        yield name, one
+        for key, method in inspect.getmembers(one, inspect.isroutine) * inspect.isclass(one):
+            if callable(method) and not key.startswith("_"):
+                yield f"{name}.{key}", method
+
+
+def test_every_public_callable_has_its_parameters_its_result_and_an_example():
+    gaps = []
+    for name, one in public_callables():
+        text, wanted = inspect.getdoc(one) or "", ["Examples\n---"]
+        if not inspect.isclass(one):
+            arguments = inspect.signature(one).parameters.keys() - {"self"}
+            listed = text.partition("Parameters\n---")[2].partition("Returns\n---")[0]
+            gaps += [(name, word) for word in arguments - set(re.findall(r"\w+", listed))]
+            wanted.append("Returns\n---")
+        gaps += [(name, part) for part in wanted if part not in text]
+    assert not gaps

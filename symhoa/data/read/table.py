@@ -34,6 +34,11 @@ class Table:
         What was assumed in reading, for the user to see. Converting a column can add to these.
     used : set of str
         The columns that have been converted so far.
+
+    Examples
+    --------
+    >>> read_table("examples/data/plants.csv").names
+    ('weight', 'group')
     """
 
     def __init__(
@@ -60,10 +65,23 @@ class Table:
 
         An exact match wins. Failing that, case, padding and Unicode form are ignored.
 
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        str or None
+
         Raises
         ------
         DataError
             If several columns match.
+
+        Examples
+        --------
+        >>> read_table({"Dose": [1, 2]}).find("dose")
+        'Dose'
         """
         matches = [known for known in self.names if known == name]
         if not matches:
@@ -81,10 +99,23 @@ class Table:
 
         An array of floats comes back as it is, whatever its shape.
 
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        numpy.ndarray
+
         Raises
         ------
         DataError
             If there is no such column, or a cell is not a number.
+
+        Examples
+        --------
+        >>> read_table({"y": ["1.5", "NA"]}).numbers("y")
+        array([1.5, nan])
         """
         return self._column(name).numbers()
 
@@ -92,20 +123,63 @@ class Table:
         """Return a column that may have cells such as ``<5``: its numbers, and their signs.
 
         Each sign is "<", "<=", ">", ">=" or "". If no cell has one, the signs are None.
+
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        numbers, signs : numpy.ndarray
+
+        Examples
+        --------
+        >>> read_table({"y": ["<5", "7"]}).numbers_or_bounds("y")[1].tolist()
+        ['<', '']
         """
         return self._column(name).numbers_or_bounds()
 
     def flags_beside(self, name: str, flags: Any) -> np.ndarray:
-        """Read an array or a Series as `flags` would if it were the column ``name``."""
+        """Read an array or a Series as `flags` would if it were the column ``name``.
+
+        Parameters
+        ----------
+        name : str
+            What to call it in messages.
+        flags : array or Series
+            A Series is paired with the rows by its index.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> read_table({"y": [3, 4]}).flags_beside("censored", [True, False])
+        array([1., 0.])
+        """
         return Column(name, self._unwrap(name, flags), self._style, self.place, self.note).flags()
 
     def flags(self, name: str) -> np.ndarray:
         """Return a column of 1/0, true/false or yes/no as 1.0, 0.0 and NaN.
 
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        numpy.ndarray
+
         Raises
         ------
         DataError
             If there is no such column, or a cell is anything else.
+
+        Examples
+        --------
+        >>> read_table({"failed": ["yes", "no"]}).flags("failed")
+        array([1., 0.])
         """
         return self._column(name).flags()
 
@@ -119,34 +193,100 @@ class Table:
         factor : bool
             Whether the user has called it a factor, so that it may mix numbers and words.
 
+        Returns
+        -------
+        numpy.ndarray or pandas.Categorical
+
         Raises
         ------
         DataError
             If there is no such column, or it is mostly numbers but has a stray word.
+
+        Examples
+        --------
+        >>> list(read_table({"group": ["a", "b"]}).values("group"))
+        ['a', 'b']
         """
         return self._column(name).values(factor)
 
     def place(self, row: int) -> str:
-        """Say where the user will find the row at position ``row``, counted from 0."""
+        """Say where the user will find the row at position ``row``, counted from 0.
+
+        Parameters
+        ----------
+        row : int
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> read_table("examples/data/bearings.csv").place(0)
+        'line 2 of ...bearings.csv'
+        """
         grid = self._grid
         if grid and row < len(grid.lines):
             return f"{grid.unit} {grid.lines[row]}{grid.where}"
         return f"row {row + 1}"
 
     def note(self, note: str) -> None:
-        """Add to `notes`, unless it is there."""
+        """Add to `notes`, unless it is there.
+
+        Parameters
+        ----------
+        note : str
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> table = read_table({"y": [3, 4]})
+        >>> table.note("Times are in hours.")
+        >>> table.notes
+        ('Times are in hours.',)
+        """
         if note not in self.notes:
             self.notes += (note,)
 
     def preload(self, names: Iterable[Any]) -> None:
-        """Parse in one pass the columns of a large file that are among ``names``."""
+        """Parse in one pass the columns of a large file that are among ``names``.
+
+        Parameters
+        ----------
+        names : list of str
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> read_table("examples/data/sleep.csv").preload(["Reaction", "Days"])
+        """
         if isinstance(self._columns, LateColumns):
             wanted = {_fold(name) for name in names if isinstance(name, str)}
             pairs = zip(self.names, self._positions)
             self._columns.load(position for name, position in pairs if _fold(name) in wanted)
 
     def to_plain(self, names: Iterable[str] | None = None) -> dict[str, Any]:
-        """Return some columns, by default all, as built-in types and NumPy arrays alone."""
+        """Return some columns, by default all, as built-in types and NumPy arrays alone.
+
+        Parameters
+        ----------
+        names : list of str, optional
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> read_table({"y": [3.0, 4.0]}).to_plain()["columns"]
+        [('y', array([3., 4.]))]
+        """
         wanted = set(self.names if names is None else map(self.find, names))
         grid, style, columns = self._grid, self._style, []
         self.preload(wanted)
@@ -166,7 +306,21 @@ class Table:
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> Table:
-        """Rebuild a table from what `to_plain` returned."""
+        """Rebuild a table from what `to_plain` returned.
+
+        Parameters
+        ----------
+        plain : dict
+
+        Returns
+        -------
+        Table
+
+        Examples
+        --------
+        >>> Table.from_plain(read_table({"y": [3, 4]}).to_plain())
+        <Table with columns y>
+        """
         names = None if plain["anonymous"] else [name for name, _ in plain["columns"]]
         columns: Any = [Coded(**c) if isinstance(c, dict) else c for _, c in plain["columns"]]
         decimal, delimiter, marks = plain["style"]
