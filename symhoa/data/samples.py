@@ -8,10 +8,15 @@ import numpy as np
 Array = np.ndarray
 Sets = np.ndarray | slice
 
+#: The batch axis is stored fastest for samples this short, in a batch so many times as long.
+_SHORT_SAMPLE, _LONGER_BY = 100, 4
+#: In a longer batch it pays to see whether the data sets are consecutive, and need no copying.
+_WORTH_SLICING = 100
+
 
 def batch_major(sets: int, rows: int) -> bool:
     """Whether to store the batch axis fastest, so that NumPy's inner loops are long."""
-    return rows <= 100 and sets >= 4 * rows
+    return rows <= _SHORT_SAMPLE and sets >= _LONGER_BY * rows
 
 
 def taken(array: Array, index: Array) -> Array:
@@ -58,7 +63,11 @@ class Sample:
         """Some of the data sets, in any order and with any repeats."""
         if self.sets == 1:
             return self
-        if not isinstance(sets, slice) and len(sets) > 100 and (np.diff(sets) == 1).all():
+        if (
+            not isinstance(sets, slice)
+            and len(sets) > _WORTH_SLICING
+            and (np.diff(sets) == 1).all()
+        ):
             sets = slice(sets[0], sets[-1] + 1)
         return replace(
             self,

@@ -37,6 +37,8 @@ ACCURACY, JUMP = 1e-9, 1e-3
 _CLOSED, _PASSES = 1e-8, 60
 #: The step, in half-widths, of the difference that gives the delta method its slope in x.
 _SLOPE_STEP = 1e-5
+#: The data's range is tried at so many points, to find the part of it that has a link.
+_SPAN_POINTS = 101
 
 
 class Equation:
@@ -58,7 +60,7 @@ class Equation:
 
     def _place(self, span: tuple[float, float], ends: Ends) -> None:
         """Centre the scan on the data. A value on an end, such as a dose of 0, is left out."""
-        inside = link(np.linspace(*span, 101), *ends)
+        inside = link(np.linspace(*span, _SPAN_POINTS), *ends)
         inside = inside[np.isfinite(inside)] if np.isfinite(inside).any() else np.zeros(1)
         self.ends, self.middle = ends, (inside[0] + inside[-1]) / 2
         self.half_width = (inside[-1] - inside[0]) / 2 or abs(self.middle) or 1.0

@@ -40,6 +40,8 @@ _DOUBT_AFTER = 2
 _CLOSE, _ACCURACY = 1e-4, 1e-8
 #: The walk ends this close to a barrier, relative to t: if it is a limit, and if it is a failure.
 _AT_A_LIMIT, _AT_A_FAILURE = 1e-7, 1e-3
+#: It also ends when its trust radius is a tenth of the first of those.
+_LEAST_RADIUS = _AT_A_LIMIT / 10
 #: It ends short of a boundary once the way left is this share of the way to z.
 _OUT_OF_REACH = 0.25
 #: For those shares, t counts as at least this.
@@ -231,7 +233,7 @@ class _Walk:
         finest = np.where(
             ~outside & (outcome == Outcome.FLAT), np.fmax(finest, _OUT_OF_REACH * shortfall), finest
         )
-        stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _AT_A_LIMIT / 10)
+        stopped = (self.barrier[i] - inner < finest) | (self.radius[i] < way * _LEAST_RADIUS)
         pinned = stopped & (self.outer[i] - inner < 2 * way * _AT_A_FAILURE)
         slope = np.linalg.norm(self.scale[i] * self.points.at.jacobian[i, 0], axis=1)
         growth = slope / self.first_slope[i]

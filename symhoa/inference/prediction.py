@@ -26,6 +26,8 @@ GRID = np.linspace(-5.5, 5.5, 45)
 _LARGEST = 38.0
 #: A bracket that has doubled so often has left the range of the link scale.
 _DOUBLINGS = 60
+#: A score is found to well within its Monte Carlo error, and a limit to this share of the grid.
+_SCORE_ACCURACY, _LIMIT_ACCURACY = 1e-7, 1e-12
 
 
 class Calibrated(NamedTuple):
@@ -67,7 +69,7 @@ class Calibrated(NamedTuple):
         inside = _LARGEST - 1
         if excess(-inside) > 0 or excess(inside) < 0:
             return float(np.copysign(np.inf, excess(0.0) * -1))
-        return float(brentq(excess, -inside, inside, xtol=1e-7))
+        return float(brentq(excess, -inside, inside, xtol=_SCORE_ACCURACY))
 
 
 def value_with_score(score: Callable[[float], float], w: float, grid: Array, counts: bool) -> float:
@@ -85,7 +87,7 @@ def value_with_score(score: Callable[[float], float], w: float, grid: Array, cou
             candidates = range(int(low), int(high) + 1)
             return float(candidates[bisect.bisect_left(candidates, w, key=score)])
         else:
-            tolerance = 1e-12 * (grid[-1] - grid[0])
+            tolerance = _LIMIT_ACCURACY * (grid[-1] - grid[0])
             return float(
                 brentq(
                     lambda x: np.clip(score(x), -_LARGEST, _LARGEST) - w, low, high, xtol=tolerance

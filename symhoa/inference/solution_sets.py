@@ -22,8 +22,8 @@ from symhoa.solve.diagnosis import CONVERGED
 from symhoa.solve.estimate import Estimate
 
 #: A turning point of the statistic that comes this close to ±z might cross it between two points
-#: of the scan. Its neighbourhood is scanned again, more finely, so many times.
-_NEAR_MISS, _ZOOMS = 0.5, 3
+#: of the scan. Its neighbourhood is scanned again, so many times and with so many points.
+_NEAR_MISS, _ZOOMS, _ZOOM_POINTS = 0.5, 3, 10
 #: Where the arithmetic ends the scan early, the set is open if the last step gained under this
 #: share of what was left to z.
 _LEVEL = 0.1
@@ -90,7 +90,7 @@ def _scanned(equation: Equation, z: float, solution: float) -> tuple[Array, Arra
         turning = (rises[:-1] * rises[1:] < 0) & (np.abs(size - z) < np.minimum(bulge, _NEAR_MISS))
         if not turning.any():
             break
-        new = np.linspace(s[:-2][turning], s[2:][turning], 10)[1:-1].ravel()
+        new = np.linspace(s[:-2][turning], s[2:][turning], _ZOOM_POINTS)[1:-1].ravel()
     return s, values
 
 

@@ -13,6 +13,7 @@ from symhoa.likelihood.jets import exponential, jet_size, log_complement, log_su
 from symhoa.likelihood.kernel import Compiled, Eta, Row
 from symhoa.numerics.features import LEAST_MISSING_MASS
 from symhoa.numerics.quadrature import (
+    FIRST_RULE,
     Density,
     half_line,
     half_line_grid,
@@ -26,9 +27,8 @@ from symhoa.numerics.quadrature import (
 _RULE, _CHECK = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.leggauss(6)
 _OFFSETS = 1 + np.r_[_RULE[0], _CHECK[0]]
 #: Distances into a tail, in units of the spread, and their weights; every other one is the check.
-_FINE = 16
-_DISTANCES, _LOG_SLOPES = half_line(np.ones(1), np.inf, half_line_grid(_FINE))
-_TAIL_WEIGHTS = np.exp(_LOG_SLOPES) / _FINE
+_DISTANCES, _LOG_SLOPES = half_line(np.ones(1), np.inf, half_line_grid(FIRST_RULE))
+_TAIL_WEIGHTS = np.exp(_LOG_SLOPES) / FIRST_RULE
 NODES_PER_PANEL, NODES_PER_TAIL = len(_RULE[0]) + len(_CHECK[0]), len(_DISTANCES)
 #: When a rule and its check agree so well, the rule's own error is about 1e-10.
 _AGREEMENT = 1e-6

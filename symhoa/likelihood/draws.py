@@ -23,6 +23,8 @@ _PILOT = 4000
 _MARGIN = 0.2
 #: Proposals for each draw that is still wanted, the most in one round, and the most rounds.
 _OVERDRAW, _MOST_PROPOSALS, _MOST_ROUNDS = 4, 2**20, 1000
+#: A round has this many more, so that a few draws do not take many rounds.
+_SPARE_PROPOSALS = 100
 
 
 def independent_draws(
@@ -158,7 +160,7 @@ def _by_rejection(
     centre, root = located(density, responses, pilot[0], -pilot[1])
     bound, kept = log_ratio(*pilot)[1].max() + _MARGIN, np.empty((0, d))
     for _ in range(_MOST_ROUNDS):
-        size = min(_OVERDRAW * count + 100, _MOST_PROPOSALS)
+        size = min(_OVERDRAW * count + _SPARE_PROPOSALS, _MOST_PROPOSALS)
         points, ratio = log_ratio(*proposal(size, rng))
         if ratio.max() > bound:  # the envelope was too low, so the draws so far are void
             bound, kept = ratio.max() + _MARGIN, kept[:0]

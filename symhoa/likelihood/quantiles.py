@@ -27,6 +27,8 @@ _DRAWS_PER_TABLE = 128
 _LOGIT_TOLERANCE, _NEWTON_STEPS = 1e-8, 40
 #: Counts are added up in runs of these lengths. Beyond them a table is quicker.
 _RUNS = (2, 4, 8, 16, 32, 64, 128)
+#: A run holds no more counts than this in all, since each has its temporary arrays.
+_MOST_ADDED = _MOST_COUNTS // 8
 
 
 def quantiles(
@@ -176,7 +178,7 @@ def _added_up(density: Density, which: Array, p: Array, lowest: float) -> Array:
         reached = below[:, -1] > rest
         x[active[reached]] = lowest + (below[reached] <= rest[reached, None]).sum(axis=-1)
         active, rest, lowest = active[~reached], (rest - below[:, -1])[~reached], lowest + run
-        if not 0 < len(active) * run < _MOST_COUNTS // 8:
+        if not 0 < len(active) * run < _MOST_ADDED:
             break
     return x
 

@@ -17,6 +17,11 @@ Row = Mapping[str, Any]
 #: A value with shape (...), its gradient (..., k) and its Hessian (..., k, k).
 Derivatives = tuple[Array, Array, Array]
 
+#: The most arrays that np.broadcast takes.
+MOST_BROADCAST = 64
+#: A batch of no more than this is too short for its order in memory to matter.
+SHORT_BATCH = 8
+
 
 def checked_theta(
     theta: ArrayLike, names: Sequence[str], domains: Mapping[str, tuple[float, float]]
@@ -85,7 +90,7 @@ def along_rows(values: Sequence[Array]) -> list[Array]:
 
 def common_shape(arrays: Sequence[ArrayLike]) -> tuple[int, ...]:
     """The shape to which arrays broadcast."""
-    if len(arrays) <= 64:  # the most that np.broadcast takes
+    if len(arrays) <= MOST_BROADCAST:
         return np.broadcast(*arrays).shape
     return np.broadcast_shapes(*map(np.shape, arrays))
 
@@ -93,13 +98,18 @@ def common_shape(arrays: Sequence[ArrayLike]) -> tuple[int, ...]:
 def stacked(inputs: Sequence[ArrayLike], *entries: Any) -> Array:
     """Stack entries, constant ones too, in the broadcast shape of ``inputs``."""
     shape = common_shape(inputs)
-    if len(shape) == 2 and shape[0] > 8 and np.isfortran(np.asarray(entries[0])):
+    if len(shape) == 2 and shape[0] > SHORT_BATCH and np.isfortran(np.asarray(entries[0])):
         out = np.empty((len(entries), *shape[::-1])).mT  # keep the entries' order in memory
     else:
         out = np.empty((len(entries), *shape))
     for k, entry in enumerate(entries):
         out[k] = entry
     return out
+
+
+def in_shape(shape: Sequence[int], *entries: Any) -> Array:
+    """Stack entries, each broadcast to a shape."""
+    return stacked([np.empty(shape)], *entries)
 
 
 @cache

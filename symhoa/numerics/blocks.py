@@ -16,6 +16,10 @@ LANE = 8192
 
 #: The temporary arrays of this many rows fit in the processor's cache.
 BLOCK = 8 * LANE
+#: However large the batch, a block has this many rows, so that Python's overhead stays small.
+SHORTEST_BLOCK = 64
+#: The floats in 24 MB: more than a block's temporary arrays, and under glibc's limit of 32 MB.
+FREED_FLOATS = 3 * 2**20
 
 
 def thread_count() -> int:
@@ -39,12 +43,12 @@ def in_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any
 
 
 def keep_freed_memory() -> None:
-    """Allocate and free 24 MB, so that a long sum's temporary arrays are reused.
+    """Allocate and free a large block, so that a long sum's temporary arrays are reused.
 
     glibc gives freed memory back to the system unless it has seen a larger block freed. Faulting
     it in again for each block makes a long sum nearly four times slower.
     """
-    np.empty(3 * 2**20)
+    np.empty(FREED_FLOATS)
 
 
 def total(x: Array) -> Array:
@@ -69,7 +73,7 @@ def summed(
     Threads queue for the interpreter between NumPy's steps, so they pay only for costly sums.
     """
     shape = np.broadcast_shapes((*np.shape(theta[0]), 1), *(c.shape for c in columns.values()))
-    length = max(BLOCK // max(math.prod(shape[:-1]), 1), 64)
+    length = max(BLOCK // max(math.prod(shape[:-1]), 1), SHORTEST_BLOCK)
     if shape[-1] <= min(length, LANE):
         return sums(along_rows(theta), {**columns, **constants})
     lane = min(length, LANE)

@@ -20,6 +20,8 @@ LEAST_INDEX = 1e-10
 
 #: The narrowest sliver, relative to its place, in which floats still tell points apart.
 NARROWEST_SLIVER = 1e-13
+#: So many panels grow from the sliver to the bulk, each about three times as wide as the last.
+EDGE_PANELS = 14
 
 
 class Edge(NamedTuple):
@@ -45,7 +47,9 @@ def edge_near(end: Derivatives, centre: Array, point: Array) -> Edge:
     length = np.sign(span) * np.minimum(np.abs(span), np.abs(point - place)) / 2
     representable = NARROWEST_SLIVER * (np.abs(place) + np.abs(span))
     sliver = np.sign(span) * np.maximum(SLIVER * np.abs(length), representable)
-    distances = np.hstack([sliver * (span / sliver) ** (np.arange(14) / 14), length])
+    distances = np.hstack(
+        [sliver * (span / sliver) ** (np.arange(EDGE_PANELS) / EDGE_PANELS), length]
+    )
     return Edge(end, length, sliver, np.where(np.isfinite(place), place + distances, place))
 
 

@@ -9,6 +9,7 @@ from scipy import special
 from symhoa.numerics.arrays import Array
 from symhoa.numerics.quadrature import (
     FINEST_RULE,
+    FIRST_RULE,
     ROWS_AT_ONCE,
     Density,
     half_line,
@@ -41,6 +42,27 @@ LINE_RULE_AGREES = 1e-8
 
 #: A node with less probability than this adds nothing to an expectation.
 NEGLIGIBLE_SHARE = 1e-22
+#: The distances at which a tail of counts is probed, and those by which a mode is sought. Both run
+#: to about 10¹³, beyond which log-gammas keep too few digits.
+TAIL_STEPS = np.r_[0.0, np.unique(np.round(1.5 ** np.arange(72)))]
+MODE_STEPS = np.r_[0.0, 2.0 ** np.arange(44)]
+#: The most moves towards a mode and towards a median. Each covers most of the way that is left.
+MODE_MOVES, MEDIAN_MOVES = 20, 40
+#: The nodes of a wide distribution: on a log scale beyond the ramp, or evenly for signed counts.
+SPACED_COUNTS, THINNED_COUNTS = 160, 1024
+#: Few models lack mass, so every row is checked for it only if one of so many does.
+PROBED_FOR_MASS = 8
+#: Nodes to a unit of the grid on which a median is sought, and how far from ½ its cdf may be. It
+#: only centres a rule, so neither need be fine.
+MEDIAN_GRID, MEDIAN_SLACK = 8, 0.3
+#: A vector's mean and covariance are matched so many times. Points beyond the square root of the
+#: second figure count less, so that those moments exist, and the third keeps the matrix definite.
+MATCHING_ROUNDS, DAMPED_BEYOND, MATCHING_RIDGE = 8, 100, 1e-3
+#: A product rule reaches sinh(5), or 74 standard deviations.
+PRODUCT_REACH = 5
+#: Its nodes to a unit: for matching moments, and for two and for three responses. The cost grows
+#: as that power.
+MATCHING_FINENESS, PRODUCT_FINENESS = 3, {2: 12, 3: 6}
 
 
 def log_ramp(distance: Array) -> Array:
@@ -53,7 +75,7 @@ def count_reach(density: Density, y: Array, side: int, power: int = 0) -> Array:
 
     With a ``power``, the mass is weighted by that power of the distance.
     """
-    steps = np.r_[0.0, np.unique(np.round(1.5 ** np.arange(72)))]
+    steps = TAIL_STEPS
     counts = np.maximum(y + side * steps, density.lowest)
     mass = density(counts)[0] + (1 + power) * np.log1p(np.abs(counts - y))
     matters = mass > mass.max(axis=-1, keepdims=True) - NEGLIGIBLE
@@ -65,9 +87,8 @@ def count_reach(density: Density, y: Array, side: int, power: int = 0) -> Array:
 
 def count_mode(density: Density, y: Array) -> Array:
     """Move from a count, which may be far in a tail, to one near the mode."""
-    steps = np.r_[0.0, 2.0 ** np.arange(44)]
-    for _ in range(20):
-        counts = np.maximum(y + np.r_[steps, -steps], density.lowest)
+    for _ in range(MODE_MOVES):
+        counts = np.maximum(y + np.r_[MODE_STEPS, -MODE_STEPS], density.lowest)
         mass = density(counts)[0]
         far = mass.max(axis=-1, keepdims=True) > mass[:, :1] + 1
         if not far.any():
@@ -90,9 +111,9 @@ def count_rule(density: Density) -> tuple[Array, Array]:
     such end, and are thinned evenly.
     """
     low, high = count_range(density)
-    first, count = RAMP_COUNTS, 160
+    first, count = RAMP_COUNTS, SPACED_COUNTS
     if density.lowest < 0:
-        stride = np.ceil((high - low + 1) / 1024)
+        stride = np.ceil((high - low + 1) / THINNED_COUNTS)
         steps = np.arange(np.nanmax((high - low) / stride, initial=0) + 1)
         return low + stride * steps, np.log(stride)
     wide = high - low >= first + count
@@ -122,7 +143,7 @@ def quantile_shifts(density: Density) -> Array:
     """
     density, shape = density.flattened()
     rows = len(density.eta[0])
-    some_lack_mass = lacks_mass(density.take(slice(0, rows, 1 + rows // 8))).any()
+    some_lack_mass = lacks_mass(density.take(slice(0, rows, 1 + rows // PROBED_FOR_MASS))).any()
     side, jet = nearer_tail(density, 1, lacks_mass(density) if some_lack_mass else None)
     here = density(density.row[density.response])[0, :, 0]
     return (side * np.exp(jet[0] - here) * jet[1:]).T.reshape(*shape, -1)
@@ -153,16 +174,16 @@ def line_grid(density: Density, x: Array, fine: int) -> tuple[Array, Array]:
 def median_of(density: Density) -> Array:
     """Move from each row's response, which may be far in a tail, to about its median."""
     x = density.row[density.response]
-    for _ in range(40):
-        nodes, log_slope = line_grid(density, x, 8)
+    for _ in range(MEDIAN_MOVES):
+        nodes, log_slope = line_grid(density, x, MEDIAN_GRID)
         below = shares(density(nodes), log_slope)[1].cumsum(axis=-1)
-        if np.all(np.abs(below[:, nodes.shape[-1] // 2 - 1] - 0.5) < 0.3):
+        if np.all(np.abs(below[:, nodes.shape[-1] // 2 - 1] - 0.5) < MEDIAN_SLACK):
             break
         x = np.take_along_axis(nodes, (below >= 0.5).argmax(axis=-1, keepdims=True), -1)
     return x
 
 
-def line_rule(density: Density, fine: int = 16) -> tuple[Array, Array]:
+def line_rule(density: Density, fine: int = FIRST_RULE) -> tuple[Array, Array]:
     """Nodes and log-weights for a continuous scalar response, refined until they agree."""
     x = median_of(density)
     while True:
@@ -190,14 +211,15 @@ def located(
         widths.append((tail_scale(density, x, -1)[0] + tail_scale(density, x, 1)[0]) / 2)
     centre = np.concatenate(centres, axis=-1)
     root = np.concatenate(widths, axis=-1)[..., None] * np.eye(len(responses))
-    for _ in range(8):
+    for _ in range(MATCHING_ROUNDS):
         jet = at_points(density, responses, centre[:, None] + points @ root.mT, 0)
-        # Points far out count less, so that the moments exist however heavy the tails are.
-        share = shares(jet, log_volume - 2 * np.log1p(np.vecdot(points, points) / 100))[1]
+        share = shares(jet, log_volume - 2 * np.log1p(np.vecdot(points, points) / DAMPED_BEYOND))[1]
         mean = share @ points
         spread = (points - mean[:, None]) * np.sqrt(share)[..., None]
         centre = centre + (root @ mean[..., None])[..., 0]
-        root = root @ np.linalg.cholesky(spread.mT @ spread + 1e-3 * np.eye(len(responses)))
+        root = root @ np.linalg.cholesky(
+            spread.mT @ spread + MATCHING_RIDGE * np.eye(len(responses))
+        )
     return centre, root
 
 
@@ -209,7 +231,7 @@ def at_points(density: Density, responses: Sequence[str], points: Array, order: 
 
 def product_grid(d: int, fine: int) -> tuple[Array, Array]:
     """Standard points (K, d) that thin out in the tails, and their log-weights."""
-    t = np.arange(-5 * fine, 5 * fine + 1) / fine
+    t = np.arange(-PRODUCT_REACH * fine, PRODUCT_REACH * fine + 1) / fine
     grid = np.stack(np.meshgrid(*[t] * d), axis=-1).reshape(-1, d)
     return np.sinh(grid), np.log(np.cosh(grid) / fine).sum(axis=-1)
 
@@ -222,10 +244,10 @@ def response_rule(
     if d == 1:
         nodes, log_weight = count_rule(density) if discrete else line_rule(density)
         return nodes[..., None], log_weight
-    if discrete or d > 3:
+    if discrete or d not in PRODUCT_FINENESS:
         raise ValueError("Expectations are available for one count or three continuous responses.")
-    centre, root = located(density, responses, *product_grid(d, 3))
-    points, log_volume = product_grid(d, 12 if d == 2 else 6)
+    centre, root = located(density, responses, *product_grid(d, MATCHING_FINENESS))
+    points, log_volume = product_grid(d, PRODUCT_FINENESS[d])
     return centre[:, None] + points @ root.mT, log_volume + np.linalg.slogdet(root)[1][:, None]
 
 

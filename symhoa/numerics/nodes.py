@@ -36,6 +36,12 @@ MOST_PANELS = 1000
 PANELS_AT_ONCE = 700
 #: A panel is not halved once its nodes are only a few floats apart.
 NARROWEST_PANEL = 1e-13
+#: A large exponent is known only to so many of its last places, which no finer panel would mend.
+EXPONENT_ROUNDING = 10
+#: A rule's error is about the square of its interpolant's. This smaller power leaves a margin.
+ERROR_POWER = 1.5
+#: A node beyond this is the first or the last of the whole rule.
+OUTERMOST_NODE = 0.999 * PANEL_EDGES[-1]
 
 
 def log_node_total(log_terms: Array) -> Array:
@@ -91,13 +97,11 @@ def measured_panels(summand: Summand, left: Array, width: Array, arguments: list
     mass = np.log(mean * width) + top
     signed = np.where(values > 0, values * sign, 0.0) if np.ndim(sign) else values
     roughness = np.abs(last_coefficients @ signed).max(axis=0)
-    # A large exponent is known only to its rounding, which no finer panel would reduce.
-    roughness = np.maximum(roughness - 10 * np.spacing(np.abs(top)), 0.0)
-    # The rule's error is about the square of its interpolant's; the power 1.5 leaves a margin.
-    error = np.where(top > -np.inf, mass + 1.5 * np.log(roughness / mean), -np.inf)
+    roughness = np.maximum(roughness - EXPONENT_ROUNDING * np.spacing(np.abs(top)), 0.0)
+    error = np.where(top > -np.inf, mass + ERROR_POWER * np.log(roughness / mean), -np.inf)
     cut = np.where(undefined.any(axis=0), top, -np.inf)
     for end in (0, -1):
-        cut = np.where(np.abs(x[end]) > 0.999 * PANEL_EDGES[-1], np.maximum(cut, size[end]), cut)
+        cut = np.where(np.abs(x[end]) > OUTERMOST_NODE, np.maximum(cut, size[end]), cut)
     return np.stack([left, width, mass, error, cut])
 
 

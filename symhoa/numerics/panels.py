@@ -47,6 +47,13 @@ LOG_ROUNDING, LEAST_PEAK = 1e-5, 1e-6
 
 #: A peak is unresolved if the log-density falls by this much to the two nodes beside it.
 SHARP_PEAK = 4
+#: The search for the bulk looks at these t, out to 10¹⁷ scales. Its first scale is within the
+#: first share of the support. Where one node has the mass, the next is the second of its width.
+BULK_GRID, SHARE_OF_SUPPORT, SHARE_OF_NODE = np.arange(-80, 81) / 2, 1 / 8, 1 / 16
+#: Where a panel is split, in half-widths from its start.
+SPLIT_PLACES = np.arange(1, 8) / 4
+#: Within its panel, a quantile is placed on this grid, and then by so many of Newton's steps.
+CROSSING_GRID, CROSSING_STEPS = np.linspace(-1, 1, 33), 3
 
 
 class Frame(NamedTuple):
@@ -88,11 +95,10 @@ def gauss_rule() -> tuple[Array, Array, Array, Array]:
 
 def bulk(density: Density, low: Array, high: Array) -> Frame:
     """Close in on the mass between two ends, until no node of a wide grid has a quarter of it."""
-    t = np.arange(-80, 81) / 2
-    grid, width, rows = np.sinh(t), np.cosh(t) / 2, np.arange(len(low))[:, None]
+    grid, width, rows = np.sinh(BULK_GRID), np.cosh(BULK_GRID) / 2, np.arange(len(low))[:, None]
     centre = np.clip(0.0, low, high)
     scale, found = (
-        np.fmin(FIRST_SCALE * (1 + np.abs(centre)), (high - low) / 8),
+        np.fmin(FIRST_SCALE * (1 + np.abs(centre)), (high - low) * SHARE_OF_SUPPORT),
         np.zeros_like(low, bool),
     )
     for _ in range(BULK_ROUNDS):
@@ -102,7 +108,7 @@ def bulk(density: Density, low: Array, high: Array) -> Frame:
         place = (below[:, None] < below[:, None, -1:] * [[0.25], [0.5], [0.75]]).sum(axis=-1)
         quartiles, resolved = x[rows, place], ~(below[:, -1:] < 4)
         spread = (quartiles[:, 2:] - quartiles[:, :1]) / 2
-        spread = np.where(resolved, spread, scale * width[place[:, 1:2]] / 16)
+        spread = np.where(resolved, spread, scale * width[place[:, 1:2]] * SHARE_OF_NODE)
         centre, scale = np.where(found, centre, quartiles[:, 1:2]), np.where(found, scale, spread)
         if (found := found | resolved).all():
             break
@@ -133,7 +139,8 @@ def panel_errors(mass: Array, upper: Array, log_floor: Array) -> Array:
     is less than that integral, the tail must also be accurate wherever it is above the floor.
     """
     peaks, errors = mass.max(axis=-1), np.zeros(upper.shape)
-    tops = [np.where(side, peaks, -1e300).max(-1, keepdims=True) for side in (~upper, upper)]
+    no_peak = -1e300  # finite, so that a side without mass gives no NaN
+    tops = [np.where(side, peaks, no_peak).max(-1, keepdims=True) for side in (~upper, upper)]
     top = np.where(upper, tops[1], tops[0])
     values = np.exp(mass - top[..., None])
     sums, floor = values.sum(axis=-1), np.exp(log_floor - top)
@@ -198,7 +205,7 @@ def panel_rule(
         if not (count := min(wanted.max(), SPLIT_AT_ONCE)) or not splits_left:
             break
         worst = np.argsort(-urgency, axis=-1)[:, :count]
-        further = start[rows, worst, None] + half[rows, worst, None] * np.arange(1, 8) / 4
+        further = start[rows, worst, None] + half[rows, worst, None] * SPLIT_PLACES
         boundaries = np.hstack([boundaries, further.reshape(len(t), -1)])
     error = np.where(patient | (wanted == 0), errors.sum(axis=-1, keepdims=True), np.inf)
     return Panels(boundaries, x, log_weight, log_density, error)
@@ -215,9 +222,9 @@ def crossing(panels: Panels, frame: Frame, mass: Array, side: Array) -> Array:
     # Within that panel, find the root of a polynomial: first on a grid, then by Newton's method.
     excess = values[rows, j] @ gauss_rule()[3]
     excess[:, 0] += tails[rows, j] - mass[:, 0]
-    grid, slope = np.linspace(-1, 1, 33), excess[:, 1:] * powers[1:]
+    grid, slope = CROSSING_GRID, excess[:, 1:] * powers[1:]
     u = grid[np.abs(excess @ np.vander(grid, len(powers), increasing=True).T).argmin(axis=-1)]
-    for _ in range(3):
+    for _ in range(CROSSING_STEPS):
         terms = u[:, None] ** powers
         u = np.clip(u - np.vecdot(excess, terms) / np.vecdot(slope, terms[:, :-1]), -1, 1)
     start, stop = boundaries[rows, j], boundaries[rows, j + 1]

@@ -15,8 +15,21 @@ ROWS_AT_ONCE = 256
 #: until those two agree to the first figure, and at its finest must agree to the second.
 HALVED_RULE_AGREES, HALVED_RULE_DIFFERS = 1e-7, 1e-4
 
-#: The most nodes to a unit of the double-exponential variable.
-FINEST_RULE = 512
+#: The nodes to a unit of the double-exponential variable: at first, and at most.
+FIRST_RULE, FINEST_RULE = 16, 512
+#: The ends of that variable, at which the distance is 10⁻¹⁵ and 10²⁴ times the scale.
+FIRST_NODE, LAST_NODE = -3.75, 4.25
+#: A tail's scale is sought on three ladders, each of which fills in a step of the one before.
+SCALE_LADDERS = (
+    2.0 ** np.arange(-288, 289, 48),
+    2.0 ** np.arange(-48, 49, 8),
+    4.0 ** np.arange(-4, 5),
+)
+#: A support's end is sought within so many scales. Each round cuts its bracket into so many parts,
+#: which finds five bits, so the rounds find them all.
+FARTHEST_END, END_PARTS, END_ROUNDS = 2.0**40, 32, 12
+#: A large logarithm has a rounding error in proportion, so the tolerances grow by this share of it.
+LARGE_LOG_ALLOWANCE = 1e-6
 
 
 class Density(NamedTuple):
@@ -83,11 +96,7 @@ def mass_jet(jet: Array, log_weight: Array, order: int) -> Array:
 def tail_scale(density: Density, x: Array, side: Any) -> tuple[Array, Array]:
     """How far from x most of the mass on one side lies, and roughly the log of that mass."""
     scale = np.ones_like(x)
-    for rungs in (
-        2.0 ** np.arange(-288, 289, 48),
-        2.0 ** np.arange(-48, 49, 8),
-        4.0 ** np.arange(-4, 5),
-    ):
+    for rungs in SCALE_LADDERS:
         distance = scale * rungs
         mass = density(x + side * distance)[0] + np.log(distance)
         best = np.arange(len(mass)), mass.argmax(axis=-1), None
@@ -96,12 +105,12 @@ def tail_scale(density: Density, x: Array, side: Any) -> tuple[Array, Array]:
 
 
 def tail_reach(density: Density, x: Array, side: Any, scale: Array) -> Any:
-    """The distance to the end of the support, or infinity if none is within 2⁴⁰ scales."""
+    """The distance to the end of the support, or infinity if none is found."""
     if not density.edged:
         return np.inf
-    near, far, steps = scale, scale * 2.0**40, np.arange(33) / 32
+    near, far, steps = scale, scale * FARTHEST_END, np.arange(END_PARTS + 1) / END_PARTS
     ends = np.isinf(density(x + side * far)[0])
-    for _ in range(12 if ends.any() else 0):  # each round finds five more bits
+    for _ in range(END_ROUNDS if ends.any() else 0):
         distance = near * (far / near) ** steps
         inside = np.isfinite(density(x + side * distance[:, 1:-1])[0])
         rows, last = np.arange(len(distance)), np.cumprod(inside, axis=-1).sum(axis=-1)
@@ -118,11 +127,11 @@ def half_line(scale: Array, reach: Any, t: Array) -> tuple[Array, Array]:
 
 def half_line_grid(fine: int) -> Array:
     """The values of t for the trapezoidal rule, with so many to a unit."""
-    return np.arange(-15 * fine // 4, 17 * fine // 4 + 1) / fine
+    return np.arange(FIRST_NODE * fine, LAST_NODE * fine + 1) / fine
 
 
 def tail_jet(
-    density: Density, x: Array, side: Array, scale: Array, order: int, fine: int = 16
+    density: Density, x: Array, side: Array, scale: Array, order: int, fine: int = FIRST_RULE
 ) -> Array:
     """The jet of the log of the density's integral on one side of x, refined as needed."""
     distance, log_slope = half_line(
@@ -131,8 +140,7 @@ def tail_jet(
     jet = density(x + side * distance, order)
     result = mass_jet(jet, log_slope - math.log(fine), order)
     halved = log_total((jet[0] + log_slope)[:, ::2])[:, 0] - math.log(fine / 2)
-    # A large logarithm carries a rounding error in proportion.
-    error = np.abs(halved - result[0]) / (1 + 1e-6 * np.abs(result[0]))
+    error = np.abs(halved - result[0]) / (1 + LARGE_LOG_ALLOWANCE * np.abs(result[0]))
     if fine >= FINEST_RULE:
         result[:, error > HALVED_RULE_DIFFERS] = np.nan
     elif (rows := np.flatnonzero(error > HALVED_RULE_AGREES)).size:

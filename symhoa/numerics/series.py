@@ -23,6 +23,13 @@ MOST_ROUGH_TERMS = 2000
 HUMP_NODES = 80
 #: The terms this near an end or the peak of any other long sum are summed; the rest, integrated.
 ISLAND_RADIUS = 64
+#: Where a long window is probed, to narrow it.
+WINDOW_FRACTIONS = np.linspace(0, 1, 17)[:, None]
+#: The two halves of a hump's rule must agree to this, beyond so many last places of the exponent.
+#: The whole rule's error is about the square.
+HUMP_AGREES, HUMP_ROUNDING = 1e-9, 1000
+#: A hump's first and last nodes lie just inside the terms that matter, so less is asked of them.
+HUMP_DEPTH = 0.75 * NEGLIGIBLE_LOG
 
 
 @np.errstate(all="ignore")
@@ -77,7 +84,6 @@ def terms_that_matter(
     found = bracket_of_terms(summand, probes, low, high, origin, arguments)
     found[:, np.abs(found[2] - origin) >= PROBE_STEPS[-1]] = np.nan
     # Zoom in while that narrows a long window, and then on its largest term.
-    fractions = np.linspace(0, 1, 17)[:, None]
     for rows, renewed in (((0, 1), slice(0, 5)), ((3, 4), slice(2, 5))):
         span = np.full_like(low, np.inf)
         while True:
@@ -86,7 +92,7 @@ def terms_that_matter(
             wide = (found[1] - found[0] >= MOST_DIRECT_TERMS) & (span > 2)
             if not (which := np.flatnonzero(wide & (span < before / 2))).size:
                 break
-            points = start[which] + np.round(span[which] * fractions)
+            points = start[which] + np.round(span[which] * WINDOW_FRACTIONS)
             ends = start[which], end[which], origin[which]
             closer = bracket_of_terms(summand, points, *ends, [a[which] for a in arguments])
             found[renewed, which] = closer[renewed]
@@ -118,9 +124,9 @@ def hump_rule(
     size, sign = log_size(summand, nodes, arguments)
     top = size.max(axis=0)
     values = np.exp(size - top) * sign
-    tolerance = 1e-9 + 1000 * np.spacing(np.abs(top))  # the whole rule's error is about its square
+    tolerance = HUMP_AGREES + HUMP_ROUNDING * np.spacing(np.abs(top))
     halves_agree = np.abs(values[::2].sum(axis=0) - values[1::2].sum(axis=0)) < tolerance
-    ends_vanish = np.maximum(size[0], size[-1]) < top - 0.75 * NEGLIGIBLE_LOG
+    ends_vanish = np.maximum(size[0], size[-1]) < top - HUMP_DEPTH
     return nodes, np.where(halves_agree & ends_vanish, np.log(step), np.nan) + np.zeros(nodes.shape)
 
 
@@ -161,6 +167,7 @@ def island_rule(
     log_weights = log_weights + log_open_water(water, low, high, peak) + np.log(np.cosh(t))
 
     side = np.where(high - peak > peak - low, 1, -1)
+    # Terms that alternate are undefined between whole numbers, as at 2.5.
     ahead = peak + side * np.array([0, 1, 2, 2.5, 3, PROBE_STEPS[-1]])[:, None]
     size, sign = log_size(summand, ahead, arguments)
     sign = sign + np.zeros(size.shape)

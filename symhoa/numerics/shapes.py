@@ -24,6 +24,14 @@ NEAR_UNDERFLOW = 1e-280
 SHAPE_STEP = 1 / 7
 #: Beyond this x, quadrature is quicker than the incomplete gamma function's series.
 LONGEST_GAMMA_SERIES = 60.0
+#: That rule starts where the distance is 10⁻¹⁸ scales, and ends by 10⁷, whatever the probe shows.
+FIRST_FALLING_NODE, LAST_FALLING_NODE = -3.6, 16.0
+#: The fall of the exponent is probed so many scales out.
+FALLING_PROBE = 6.0
+#: Up to this probability, its complement loses no more than one digit.
+SAFE_TO_SUBTRACT = 0.9
+#: Beyond this x, for a small order, two terms of Hankel's series are exact to rounding.
+HANKEL_FROM = 1e8
 
 
 def cumulants(log_terms: Array, statistics: Sequence[Array], order: int) -> list[Array]:
@@ -51,11 +59,13 @@ def falling_rule(exponent: Callable[[Array], Array], steepness: Array) -> tuple[
 
     g falls by about 1 over the distance 1/``steepness``. The map is d = exp(z - exp(-z)).
     """
-    scale, probe, first, farthest = 1 / np.maximum(steepness, 1.0), 6.0, -3.6, 16.0
+    scale, probe = 1 / np.maximum(steepness, 1.0), FALLING_PROBE
     # Beyond the probe, a concave function lies below its chord.
     reach = probe * NEGLIGIBLE_LOG / np.clip(-exponent(probe * scale), 0.0, NEGLIGIBLE_LOG)
-    last = min(np.log(np.max(reach, initial=probe, where=~np.isnan(reach))), farthest)
-    z = np.arange(first, last + 2 * SHAPE_STEP, SHAPE_STEP).reshape(-1, *[1] * np.ndim(scale))
+    last = min(np.log(np.max(reach, initial=probe, where=~np.isnan(reach))), LAST_FALLING_NODE)
+    z = np.arange(FIRST_FALLING_NODE, last + 2 * SHAPE_STEP, SHAPE_STEP).reshape(
+        -1, *[1] * np.ndim(scale)
+    )
     log_distance = z - np.exp(-z)
     log_weight = log_distance + np.log1p(np.exp(-z)) + math.log(SHAPE_STEP)
     return scale * np.exp(log_distance), log_weight + np.log(scale)
@@ -88,7 +98,7 @@ def log_gamma_tail(a: Any, log_x: Any, side: int, order: int) -> list[Array]:
     if order == 0:
         # SciPy's upper tail is slow for a small x, so it is used only where 1 - lower would cancel.
         lower = special.gammainc(a, x)
-        high = lower > 0.9
+        high = lower > SAFE_TO_SUBTRACT
         upper = special.gammaincc(a, np.where(high, x, 0.0))
         known, value = np.where(high, upper, lower), upper if side > 0 else lower
         found = np.where(high == (side > 0), np.log(known), np.log1p(-known))
@@ -238,11 +248,11 @@ def log_bessel_i(v: Any, x: Any, order: int) -> list[Array]:
         value = special.ive(v, x)
         found = np.log(value)
         if np.any(lost := ~(np.abs(value) > NEAR_UNDERFLOW) & (x > 0)):
-            # SciPy gives up for a vast x, where the first terms of Hankel's series are exact.
+            # SciPy gives up for a vast x, where Hankel's series takes over.
             hankel = -np.log(2 * np.pi * x) / 2 - (4 * v * v - 1) / (8 * x)
             series = log_bessel_i(v, x, 1)[0]
             found = np.where(
-                lost, np.where(x > 1e8 * (1 + v * v) ** (2 / 3), hankel, series), found
+                lost, np.where(x > HANKEL_FROM * (1 + v * v) ** (2 / 3), hankel, series), found
             )
         return [found]
     v = np.where(v > -1, v, np.nan)

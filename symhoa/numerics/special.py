@@ -142,7 +142,7 @@ def log_normcdf(x: Any, order: int) -> list[Array]:
         gap = x + mills
         bend = gap * (gap + mills) - 1
         # Both cancel in the left tail, where Laplace's continued fraction gives them.
-        left_tail, depth = x < -8, 22
+        left_tail, depth = x < -8, 22  # there, so many levels are exact to rounding
         if np.any(left_tail):
             fraction = [0.0 * x]
             for k in range(depth, 0, -1):

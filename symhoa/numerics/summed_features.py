@@ -28,6 +28,12 @@ FARTHEST_COUNT = 1e8
 
 #: The last Legendre coefficients of smooth terms are about the square root of the rule's error.
 MOST_ROUGHNESS = 1e-4
+#: A wide sum's integral has so many panels that grow geometrically, and as many of even width.
+RAMPED_PANELS = 64
+#: The power law takes over no nearer than this multiple of the start, which it takes to be 0.
+FAR_BEYOND_START = 1e3
+#: A bound on the error that the power law leaves in a total.
+SUMMED_TOTAL_ERROR = 10 / FARTHEST_COUNT
 
 
 def ramped_rule(length: Array) -> tuple[Array, Array]:
@@ -36,7 +42,7 @@ def ramped_rule(length: Array) -> tuple[Array, Array]:
     The panels grow geometrically for the sake of a tail, and are bounded for that of another mode.
     """
     nodes, weights, _, _ = gauss_rule()
-    steps = np.linspace(0, 1, 65)
+    steps = np.linspace(0, 1, RAMPED_PANELS + 1)
     boundaries = np.sort(np.hstack([length**steps, length * steps[1:-1]]))
     half = np.diff(boundaries)[..., None] / 2
     spaced = (boundaries[:, :-1, None] + half * (1 + nodes)).reshape(len(length), -1)
@@ -71,7 +77,7 @@ def outward_sum(
     """The jet of log Σ f(start + side d) d^power, for d from 0 to at ``most``."""
     length = np.minimum(most, count_reach(density, np.maximum(start, density.lowest), side, power))
     length = np.where(start < density.lowest, -1, last_possible(density, start, side, length))
-    farthest = FARTHEST_COUNT + 1e3 * np.abs(start)
+    farthest = FARTHEST_COUNT + FAR_BEYOND_START * np.abs(start)
     endless = (length > farthest)[:, 0] & (most == np.inf)[:, 0]
     wide = (length[:, 0] > LONGEST_SUM) & ~endless
 
@@ -106,7 +112,7 @@ def mode_and_missing_mass(density: Density) -> tuple[Array, Array]:
     unlimited = np.full_like(mode, np.inf)
     below = outward_sum(density, mode - 1, -1, unlimited, 0)[0]
     above = outward_sum(density, mode, 1, unlimited, 0)[0]
-    return mode, missing_mass(np.logaddexp(below, above), 10 / FARTHEST_COUNT)
+    return mode, missing_mass(np.logaddexp(below, above), SUMMED_TOTAL_ERROR)
 
 
 def log_tail_by_sum(density: Density, t: Array, side: int) -> Derivatives:

@@ -27,6 +27,8 @@ from symhoa.solve.tolerances import SAME_PLACE
 _PASSES = 200
 #: A way that fails in one go is tried in at most so many stages, none shorter than this share.
 _STAGES, _SHORTEST_STAGE = 60, 1e-9
+#: The first stage is this share of the way. The next grows after a success, or else shrinks.
+_FIRST_STAGE, _GROWTH, _SHRINKAGE = 1 / 4, 3, 5
 #: On a log or logit scale, a coordinate this far from its start is on the edge of its domain,
 #: and one this near is well inside.
 _ON_THE_EDGE, _WELL_INSIDE = 10.0, 2.0
@@ -135,14 +137,14 @@ class Profile:
         active = np.flatnonzero(~result.at.attained & np.isfinite(x.sum(axis=1)))
         if not len(active):
             return result
-        near, share = near[active], np.full((len(active), 1), 1 / 4)
+        near, share = near[active], np.full((len(active), 1), _FIRST_STAGE)
         for _ in range(_STAGES):
             goal = np.where(share < 1, near.x + share * (x[active] - near.x), x[active])
             trial = self.attempt(near, goal)
             moved = trial.at.attained
             arrived = moved & (share[:, 0] == 1)
             near[moved], result[active[arrived]] = trial[moved], trial[arrived]
-            share = np.where(moved[:, None], np.minimum(3 * share, 1), share / 5)
+            share = np.where(moved[:, None], np.minimum(_GROWTH * share, 1), share / _SHRINKAGE)
             if not (going := ~arrived & (share[:, 0] > _SHORTEST_STAGE)).any():
                 break
             active, near, share = active[going], near[going], share[going]

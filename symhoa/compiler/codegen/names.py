@@ -12,8 +12,10 @@ from symhoa.compiler.codegen.prelude import defined_names
 #: Names that the templates use around the generated statements.
 _TEMPLATES = """
 np special theta data eta row order inputs values arguments outside columns shape centres n_rows
-value gradient hessian jet entries distribution
+value gradient hessian minus_hessian jet entries distribution
 """
+#: A longer name is cut, so that lines of code stay readable.
+_LONGEST = 60
 
 
 class Names:
@@ -28,7 +30,7 @@ class Names:
 
     def new(self, wanted: str) -> str:
         """An identifier that is as like ``wanted`` as it can be."""
-        name = re.sub(r"[^A-Za-z0-9]+", "_", "".join(map(_spelled, wanted))).strip("_")[:60]
+        name = re.sub(r"[^A-Za-z0-9]+", "_", "".join(map(_spelled, wanted))).strip("_")[:_LONGEST]
         if not name[:1].isalpha():
             name = f"x{name}"
         # v1, v2, ... are the generated temporaries.

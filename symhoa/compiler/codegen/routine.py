@@ -44,7 +44,7 @@ def write_routine(
     writer = Statements((nodes[value] for value in values), names)
     written = []
     for stage in stages:
-        results = [writer.expression(nodes[value]) for value in stage]
+        results = [writer.result(nodes[value]) for value in stage]
         written.append(Stage(writer.take_lines(), results))
     return Routine(written, frozenset(writer.symbols), writer.operations)
 

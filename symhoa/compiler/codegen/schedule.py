@@ -33,6 +33,8 @@ LOG1P = "log1p"
 ZERO_TIMES = "zero_times"
 #: A sum of steps, each with the coefficient 1 or -1.
 SIGNED_SUM = "signed_sum"
+#: Up to this power, repeated multiplication is quicker than np.power.
+_MULTIPLIED_POWER = 8
 
 _Term = tuple[Monomial, Number]
 
@@ -135,7 +137,7 @@ class _Planner:
         return Poly.sum([*done, Poly(terms)])
 
     def power(self, atom: Atom, power: Number) -> list[Atom]:
-        if abs(power) > 8 or (2 * power) % 1:
+        if abs(power) > _MULTIPLIED_POWER or (2 * power) % 1:
             return [self.step(sp.Pow, atom, self.calculus.number(power))]
         base = atom if power > 0 else self.step(RECIPROCAL, atom)
         return [base] * int(abs(power)) + ([self.step(ROOT, base)] if power % 1 else [])

@@ -21,6 +21,8 @@ _SEARCHES = ((400, 1), (20_000, 1), (2000, 30), (2000, 1e3), (2000, 1e5))
 
 #: Values on the two sides of a switch that differ by less than this are taken to join.
 _LEAST_JUMP = 1e-4
+#: So many pairs are bisected, until their two ends are neighbouring floats.
+_PAIRS, _HALVINGS = 400, 55
 
 
 class Smoothness(NamedTuple):
@@ -78,13 +80,13 @@ def _pairs_across(
         differ = evaluate(points[0])[index] != evaluate(points[1])[index]
         if differ.any():
             break
-    return points[..., differ][..., :400]
+    return points[..., differ][..., :_PAIRS]
 
 
 def _straddle(evaluate: Callable[[Any], Any], index: int, points: Any) -> tuple[Any, Any]:
     """Bisect between pairs of points that differ in a switch, and evaluate at both ends."""
     (one, other), state = points, evaluate(points[0])[index]
-    for _ in range(55):
+    for _ in range(_HALVINGS):
         middle = (one + other) / 2
         same = evaluate(middle)[index] == state
         one, other = np.where(same, middle, one), np.where(same, other, middle)

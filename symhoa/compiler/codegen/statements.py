@@ -64,6 +64,10 @@ class Statements:
     def expression(self, node: Atom) -> str:
         return self._code(node, _SUM)
 
+    def result(self, node: Atom) -> str:
+        """The same for a value that is returned, which may fill a line before it needs a name."""
+        return self._code(node, _SUM, _LINE_WIDTH)
+
     def take_lines(self) -> list[str]:
         lines, self.lines = self.lines, []
         return lines
@@ -98,7 +102,7 @@ class Statements:
         self.lines.append(f"{name} = {code}")
         return name
 
-    def _code(self, node: Atom, context: int) -> str:
+    def _code(self, node: Atom, context: int, width: int = _INLINE_WIDTH) -> str:
         if node.operation == SYMBOL:
             self.symbols.add(node.name)
             return node.name
@@ -109,7 +113,7 @@ class Statements:
         if node not in self._written:
             code, strength = self._form(node)
             self.operations += max(len(node.arguments[0]) - 1, 1) if node.arguments else 0
-            if self._uses[node] == 1 and len(code) <= _INLINE_WIDTH and node not in self._names:
+            if self._uses[node] == 1 and len(code) <= width and node not in self._names:
                 return code if strength >= context else f"({code})"
             self._written[node] = self._assign(code, self._names.get(node))
         return self._written[node]
