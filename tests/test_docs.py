@@ -18,7 +18,7 @@ from symhoa.cli import main
 from symhoa.compiler.spec.functions import CONSTANTS, FUNCTIONS
 from symhoa.compiler.spec.record import KEYS
 from symhoa.data.design.factors import FUNCTIONS as TRANSFORMS
-from symhoa.inference import METHODS
+from symhoa.inference.question import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/**/*.md")]

@@ -1,4 +1,9 @@
-"""The object that `symhoa.fit` returns. Each method checks its arguments, and passes them on."""
+"""The object that `symhoa.fit` returns. Each method checks its arguments, and passes them on.
+
+A question's own code is imported when it is first asked, so that a short script starts quickly.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
@@ -15,10 +20,9 @@ from symhoa.api.fitting.mistakes import likely_mistakes
 from symhoa.api.fitting.problem import make_problem
 from symhoa.api.fitting.request import Request
 from symhoa.api.options import Simulation, as_list, check_options, simulation_of
-from symhoa.api.questions import coefficients, curves, intervals, joint, profiles, scalar_tests
+from symhoa.api.questions import intervals
 from symhoa.api.questions.asking import ask
 from symhoa.api.showing import summary
-from symhoa.api.showing.backdrop import row_kinds
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
@@ -219,6 +223,8 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("exponential", [1, 2, 6]).test("mu", 2).pvalue, 3)
         0.348
         """
+        from symhoa.api.questions import scalar_tests
+
         options = check_options(method, alternative=alternative, simulation=simulation)
         asked = ask(self._problem, interest, options, at, prior, continuity)
         return answer(scalar_tests.single_test, self._fitted, asked, value)
@@ -271,6 +277,8 @@ class Fit(BaseFit):
         >>> symhoa.fit("exponential", [1, 2, 6]).significance("mu", [2, 20]).pvalue.round(2)
         array([0.83, 0.01])
         """
+        from symhoa.api.questions import profiles
+
         asked = ask(self._problem, interest, check_options("rstar"), at, prior)
         return answer(profiles.significance, self._fitted, asked, values)
 
@@ -297,6 +305,8 @@ class Fit(BaseFit):
         >>> round(symhoa.fit("normal", [1, 2, 6]).profile("sigma^2").modified_estimate, 3)
         7.0
         """
+        from symhoa.api.questions import profiles
+
         asked = [ask(self._problem, one, check_options("rstar"), at) for one in as_list(interest)]
         return answer(profiles.profile, self._fitted, asked, values)
 
@@ -324,6 +334,8 @@ class Fit(BaseFit):
         >>> fit.table().pvalue[1:].round(2)
         array([0.19, 0.09,  nan])
         """
+        from symhoa.api.questions import coefficients
+
         options = check_options(method, level, simulation=simulation)
         return answer(coefficients.table, self._fitted, options)
 
@@ -362,6 +374,8 @@ class Fit(BaseFit):
         >>> fit.contrasts("group").adjusted.round(2)
         array([0.39, 0.2 , 0.01])
         """
+        from symhoa.api.questions import coefficients
+
         options = check_options(method, level, simulation=simulation)
         return answer(coefficients.contrasts, self._fitted, factor, parameter, at, options)
 
@@ -395,6 +409,8 @@ class Fit(BaseFit):
         >>> fit.curve("survival(t)", at={"t": [20, 60, 120]}).lower.round(2)
         array([0.85, 0.42, 0.04])
         """
+        from symhoa.api.questions import curves
+
         options = check_options(method, level, alternative, simulation)
         return answer(curves.curve, self._fitted, interest, at, options)
 
@@ -525,6 +541,8 @@ class Fit(BaseFit):
         >>> round(fit.joint_test("mu ~ 1").p_directional, 4)
         0.0159
         """
+        from symhoa.api.questions import joint
+
         stated = joint.Stated.read(self._problem, null, constraints, at)
         return answer(
             joint.single_joint_test, self._fitted, stated, method, simulation_of(simulation)
@@ -567,6 +585,8 @@ class Fit(BaseFit):
         >>> symhoa.fit("normal", [1, 2, 6]).residuals().values.round(2)
         array([-0.93, -0.46,  1.39])
         """
+        from symhoa.api.showing.backdrop import row_kinds
+
         self._fitted.require(bounded)
         estimate, sample = self._fitted.estimate, self._problem.sample
         values, censored = estimate.likelihood.residuals(estimate.best.u)
@@ -672,7 +692,7 @@ class Fit(BaseFit):
 
     # Formulas, pictures and pages.
 
-    def derive(self) -> "Derivation":
+    def derive(self) -> Derivation:
         """The formulas of the model as it was fitted, with any equations and random effects.
 
         Returns
@@ -692,7 +712,7 @@ class Fit(BaseFit):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         kind: str = "residuals",
         interest: Any = None,
@@ -702,7 +722,7 @@ class Fit(BaseFit):
         method: str = "auto",
         prior: Any = None,
         **simulation: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the fit with its data.
 
         Parameters

@@ -1,5 +1,7 @@
 """The object that `symhoa.fit_many` returns."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +11,13 @@ from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.problem import make_problem
 from symhoa.api.fitting.request import Request
 from symhoa.api.options import Options, check_options
-from symhoa.api.questions import intervals, joint, scalar_tests
+from symhoa.api.questions import intervals
 from symhoa.api.questions.asking import Asked, ask
 from symhoa.api.showing import summary
 from symhoa.data.read.table import Table
 from symhoa.data.samples import Array
 from symhoa.likelihood.kernel import Compiled
-from symhoa.report.results import Interval, JointTest, Summary, Test
+from symhoa.report import results
 from symhoa.solve.estimate import Estimate
 
 
@@ -69,7 +71,7 @@ class Fits(BaseFit):
         """What a reader of these fits should know."""
         return summary.warnings_of_batch(self._batch)
 
-    def summary(self) -> Summary:
+    def summary(self) -> results.Summary:
         """The estimates as a result, which is how the fits show themselves.
 
         Returns
@@ -101,7 +103,7 @@ class Fits(BaseFit):
         *,
         continuity: bool | float = False,
         alternative: str = "two-sided",
-    ) -> Interval:
+    ) -> results.Interval:
         """A confidence set for each data set.
 
         Parameters
@@ -132,7 +134,7 @@ class Fits(BaseFit):
         prior: Any = None,
         *,
         continuity: bool | float = False,
-    ) -> Test:
+    ) -> results.Test:
         """Test ``interest = value`` in each data set.
 
         Parameters
@@ -152,6 +154,8 @@ class Fits(BaseFit):
         >>> fits.test("mu", 2).pvalue.round(3)
         array([0.348, 0.019])
         """
+        from symhoa.api.questions import scalar_tests
+
         options = check_options(method, alternative=alternative)
         batch, asked = self._ask(interest, options, at, prior, continuity)
         return announced(scalar_tests.many_tests(batch, asked, value))
@@ -185,7 +189,7 @@ class Fits(BaseFit):
 
     def joint_test(
         self, null: Any = None, constraints: Any = None, at: dict[str, Any] | None = None
-    ) -> JointTest:
+    ) -> results.JointTest:
         """Test a vector hypothesis in each data set.
 
         Parameters
@@ -203,6 +207,8 @@ class Fits(BaseFit):
         >>> fits.joint_test(constraints=["mu = 3", "sigma = 2"]).df
         2
         """
+        from symhoa.api.questions import joint
+
         stated = joint.Stated.read(self._problem, null, constraints, at)
         return announced(joint.many_joint_tests(self._batch, stated))
 

@@ -11,7 +11,7 @@ from symhoa.compiler.spec.record import normal_text
 from symhoa.data.samples import Array
 from symhoa.data.select import finite_number
 from symhoa.errors import SpecError, listing, quote, suggest
-from symhoa.inference import METHODS, TAILS
+from symhoa.inference.question import METHODS, TAILS
 from symhoa.limits import check_simulation
 from symhoa.numerics.blocks import thread_count
 

@@ -6,9 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from symhoa.data.samples import Array
-from symhoa.inference import HIGHER_ORDER, ConfidenceSets, Pivots, Tests
 from symhoa.inference import statuses as status_of
+from symhoa.inference.intervals import ConfidenceSets
+from symhoa.inference.pvalues import Tests
+from symhoa.inference.question import HIGHER_ORDER
 from symhoa.inference.reliability import BOLD_CORRECTION
+from symhoa.inference.rstar import Pivots
 from symhoa.solve.diagnosis import CONVERGED, Diagnosis
 from symhoa.solve.estimate import Estimate
 

@@ -1,6 +1,8 @@
 """The terminal: results on standard output, and warnings and errors in words on standard error."""
 
+import atexit
 import codecs
+import gc
 import os
 import sys
 import unicodedata
@@ -34,6 +36,8 @@ class Program(click.Group):
     """Commands that end with a message and an exit status, never with a traceback."""
 
     def main(self, *arguments: Any, **settings: Any) -> Any:
+        # The process is about to end, and Python's last search for cycles takes a tenth of it.
+        atexit.register(gc.freeze)
         # On Windows click would take an interest such as "a*b" for a pattern of files' names.
         return super().main(*arguments, windows_expand_args=False, **settings)
 

@@ -1,17 +1,13 @@
-"""P-values for a batch of data sets, each with a status, for fits and simulations alike."""
+"""The status of each answer in a batch, for fits and simulations alike."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from symhoa.data.samples import Array
-from symhoa.inference.directional.joint import Joint
 from symhoa.inference.reliability import unreliable
 from symhoa.inference.rstar import Pivots
 from symhoa.inference.scalar import Scalar
-from symhoa.solve.diagnosis import CONVERGED
-from symhoa.solve.estimate import Estimate
 from symhoa.solve.profile import Points
 from symhoa.solve.solution import Outcome
 
@@ -28,9 +24,6 @@ UNDEFINED = "undefined"
 #: Further statuses of a limit: the set runs to the end of the range; the statistic jumps past z
 #: there; only the other limit was asked for.
 OPEN, JUMP, ONE_SIDED = "open", "jump", "one-sided"
-
-#: A directional integral with a larger relative error than this is flagged.
-_ROUGH_INTEGRAL = 1e-3
 
 
 class Assessment(NamedTuple):
@@ -65,22 +58,3 @@ def failure(outcome: Array) -> Array:
     """The status for constrained fits that gave no statistic."""
     causes = [outcome == Outcome.FLAT, outcome == Outcome.INFEASIBLE]
     return np.select(causes, [NULL_BOUNDARY, UNATTAINABLE], FAILED)
-
-
-def joint_pvalues(joint: Joint) -> dict[str, Array]:
-    """The p-values of a vector hypothesis, by the name of each test."""
-    return {
-        "likelihood ratio": special.chdtrc(joint.df, joint.w),
-        "skovgaard": special.chdtrc(joint.df, joint.w_star),
-        "directional": np.exp(joint.directional.log_p),
-    }
-
-
-def joint_statuses(estimate: Estimate, outcome: Array, joint: Joint) -> Array:
-    """The status of each data set's test; ``outcome`` is that of its fit under the hypothesis."""
-    status, can_tilt = estimate.statuses(), estimate.likelihood.can_tilt
-    lost = (status == CONVERGED) & np.isnan(joint.directional.log_p if can_tilt else joint.w)
-    status[lost] = failure(outcome[lost])
-    status[joint.broken] = BROKEN_LINE
-    status[(status == CONVERGED) & (joint.directional.error > _ROUGH_INTEGRAL)] = UNRELIABLE
-    return status

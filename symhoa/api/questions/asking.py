@@ -11,7 +11,9 @@ from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import Options, as_mapping
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
-from symhoa.inference import Question, Scalar, in_the_limit
+from symhoa.inference.limiting_model import in_the_limit
+from symhoa.inference.question import Question
+from symhoa.inference.scalar import Scalar
 from symhoa.likelihood.expressions import Generated
 from symhoa.parameters.interests import Function
 

@@ -15,10 +15,12 @@ from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.options import Options, Simulation
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError
-from symhoa.inference import TAILS, Question, Scalar, statuses
+from symhoa.inference import statuses
 from symhoa.inference.bootstrap import Runner, Tails, joint_tails, scalar_tails
 from symhoa.inference.bootstrap_limits import Limit, bootstrap_limit
 from symhoa.inference.intervals import deviate
+from symhoa.inference.question import TAILS, Question
+from symhoa.inference.scalar import Scalar
 from symhoa.inference.simulation.jobs import EstimateJob, Source
 from symhoa.inference.simulation.refits import Truth
 from symhoa.parameters.interests import Function

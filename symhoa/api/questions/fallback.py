@@ -13,7 +13,8 @@ from symhoa.api.fitting.problem import Problem
 from symhoa.api.options import Options
 from symhoa.data.samples import Array
 from symhoa.errors import SymhoaError
-from symhoa.inference import ConfidenceSets, Tests
+from symhoa.inference.intervals import ConfidenceSets
+from symhoa.inference.pvalues import Tests
 from symhoa.inference.statuses import UNDEFINED
 from symhoa.parameters.interests import Function
 from symhoa.report.monte_carlo import merged

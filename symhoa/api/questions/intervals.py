@@ -14,7 +14,8 @@ from symhoa.api.questions.asking import Asked, scalar_of
 from symhoa.api.questions.fallback import Answers, completed_limits
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
-from symhoa.inference import ConfidenceSets, Scalar, confidence_sets, median_unbiased
+from symhoa.inference.intervals import ConfidenceSets, confidence_sets, median_unbiased
+from symhoa.inference.scalar import Scalar
 from symhoa.report.results import Interval, Result
 
 

@@ -17,6 +17,7 @@ from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, SymhoaError, listing
 from symhoa.inference import statuses
 from symhoa.inference.directional.joint import Joint, departing, joint_test
+from symhoa.inference.directional.outcomes import joint_pvalues, joint_statuses
 from symhoa.report.results import JointTest
 from symhoa.solve.estimate import Estimate
 from symhoa.solve.null import Hypothesis, Null, fit_null
@@ -130,7 +131,7 @@ def many_joint_tests(batch: Batch, stated: Stated) -> JointTest:
 
 def _outcome(estimate: Estimate, null: Null) -> _Outcome:
     joint = joint_test(estimate, null)
-    status = statuses.joint_statuses(estimate, null.at.outcome, joint)
+    status = joint_statuses(estimate, null.at.outcome, joint)
     return _Outcome(joint, status, null.redundant)
 
 
@@ -147,7 +148,7 @@ def joint_fields(
     joints: Sequence[Joint], value: Callable[[Sequence[Array]], Any]
 ) -> dict[str, Any]:
     """The numbers of a `JointTest`; ``value`` joins those of the chunks."""
-    pvalues = [statuses.joint_pvalues(joint) for joint in joints]
+    pvalues = [joint_pvalues(joint) for joint in joints]
     names = {"p_lr": "likelihood ratio", "p_skovgaard": "skovgaard", "p_directional": "directional"}
     first, single = joints[0], len(joints) == len(joints[0].w) == 1
     t, log_integrand = first.directional.curve if single else (np.empty(0), np.empty(0))

@@ -10,7 +10,8 @@ from symhoa.api.fitting.fitted import Fitted, bounded
 from symhoa.api.options import Options
 from symhoa.api.questions.fallback import Interests, completed_limits, completed_tests
 from symhoa.errors import listing
-from symhoa.inference import ConfidenceSets, interest_sets, interest_tests
+from symhoa.inference.batches import interest_sets, interest_tests
+from symhoa.inference.intervals import ConfidenceSets
 from symhoa.inference.statuses import MIRROR, OPEN, UNRELIABLE
 
 

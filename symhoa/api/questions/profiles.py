@@ -11,9 +11,11 @@ from symhoa.api.fitting.fitted import Fitted, regular
 from symhoa.api.questions.asking import Asked, scalar_of
 from symhoa.data.samples import Array
 from symhoa.errors import SpecError
-from symhoa.inference import Scalar, lugannani_rice, median_unbiased, profile_grid
+from symhoa.inference.intervals import median_unbiased, profile_grid
+from symhoa.inference.lugannani_rice import lugannani_rice
 from symhoa.inference.modified_profile import modified_maximum, modified_profile
 from symhoa.inference.reliability import unreliable
+from symhoa.inference.scalar import Scalar
 from symhoa.parameters.interests import Constraint
 from symhoa.parameters.links import link, unlink
 from symhoa.report.results import ProfileLikelihood, Significance

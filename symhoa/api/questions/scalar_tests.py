@@ -12,7 +12,8 @@ from symhoa.api.questions.asking import Asked, scalar_of
 from symhoa.api.questions.fallback import completed_tests
 from symhoa.data.samples import Array
 from symhoa.errors import FitError
-from symhoa.inference import Scalar, Tests, scalar_tests
+from symhoa.inference.pvalues import Tests, scalar_tests
+from symhoa.inference.scalar import Scalar
 from symhoa.inference.statuses import MIRROR, UNRELIABLE
 from symhoa.report.results import Test
 

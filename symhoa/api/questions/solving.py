@@ -25,7 +25,8 @@ from symhoa.compiler.spec.domain import POSITIVE, UNIT
 from symhoa.compiler.spec.record import normal_text
 from symhoa.data.samples import Array
 from symhoa.errors import FitError, SpecError, quote
-from symhoa.inference import ConfidenceSets, solution_set
+from symhoa.inference.intervals import ConfidenceSets
+from symhoa.inference.solution_sets import solution_set
 from symhoa.inference.statuses import FAILED, OPEN, UNATTAINABLE
 from symhoa.parameters.interests import Function
 from symhoa.parameters.links import LINE, Ends, link, unlink

@@ -10,6 +10,10 @@ from importlib import resources
 from typing import NamedTuple
 
 _PACKAGE = "symhoa.numerics"
+#: A top-level statement of a formatted file, with its comments and decorators. Only those that a
+#: module needs are parsed, since parsing them all would take as long as deriving a model.
+_STATEMENT = re.compile(r"^(?:[#@].*\n)*(?P<head>\w.*)\n(?:(?:[ )\]}].*)?\n)*", re.M)
+_DEFINED = re.compile(r"(?:def |class )?(\w+(?:, \w+)*)")
 
 
 class Prelude(NamedTuple):
@@ -23,13 +27,9 @@ class Prelude(NamedTuple):
         return "\n".join(line for part in self for line in part)
 
 
-class _Definition(NamedTuple):
-    source: str
-    uses: frozenset[str]
-
-
 class _Library(NamedTuple):
-    definitions: dict[str, _Definition]
+    #: The source of the statement that defines each name.
+    definitions: dict[str, str]
     #: The module from which each outside name comes, and how it is named there if at all.
     imports: dict[str, tuple[str, str]]
 
@@ -38,46 +38,38 @@ class _Library(NamedTuple):
 def _library() -> _Library:
     """Every top-level name of the package, each after those that it imports."""
     files = sorted(resources.files(_PACKAGE).iterdir(), key=lambda file: file.name)
-    texts = {
-        f"{_PACKAGE}.{file.name[:-3]}": file.read_text("utf-8")
-        for file in files
-        if file.name.endswith(".py")
-    }
-    trees = {module: ast.parse(text).body for module, text in texts.items()}
-    needs = {
-        module: [n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module in texts]
-        for module, nodes in trees.items()
-    }
+    own: dict[str, list[tuple[str, str]]] = {}
+    needs: dict[str, list[str]] = {}
     library = _Library({}, {})
+    for file in (file for file in files if file.name.endswith(".py")):
+        module, code = f"{_PACKAGE}.{file.name[:-3]}", file.read_text("utf-8").split('"""', 2)[2]
+        own[module], needs[module] = [], []
+        for statement in _STATEMENT.finditer(code):
+            first, second, *_ = statement["head"].split()
+            if first == "from" and second.startswith(_PACKAGE):
+                needs[module].append(second)
+            elif first in ("from", "import"):
+                library.imports.update(_imported(ast.parse(statement[0]).body[0]))
+            else:
+                names = _DEFINED.findall(statement["head"])[0].split(", ")
+                own[module] += [(name, statement[0].rstrip()) for name in names]
     for module in TopologicalSorter(needs).static_order():
-        lines = texts[str(module)].splitlines()
-        for node in trees[str(module)]:
-            library.imports.update(_imported(node))
-            start = min(x.lineno for x in (node, *getattr(node, "decorator_list", ()))) - 1
-            while lines[start - 1].startswith("#"):
-                start -= 1
-            for name in _defined(node):
-                if name in library.definitions:
-                    raise RuntimeError(f"{name} is defined twice in {_PACKAGE}.")
-                source = "\n".join(lines[start : node.end_lineno])
-                library.definitions[name] = _Definition(source, _globals_in(node))
+        for name, source in own[module]:
+            if library.definitions.setdefault(name, source) != source:
+                raise RuntimeError(f"{name} is defined twice in {_PACKAGE}.")
     return library
 
 
 def _imported(node: ast.stmt) -> Iterator[tuple[str, tuple[str, str]]]:
     if isinstance(node, ast.Import):
         yield from ((x.asname or x.name, (ast.unparse(x), "")) for x in node.names)
-    elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith(_PACKAGE):
+    elif isinstance(node, ast.ImportFrom):
         yield from ((x.name, (str(node.module), x.name)) for x in node.names)
 
 
-def _defined(node: ast.stmt) -> list[str]:
-    if isinstance(node, ast.FunctionDef | ast.ClassDef):
-        return [node.name]
-    if isinstance(node, ast.Assign | ast.AnnAssign):
-        target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-        return [name.id for name in ast.walk(target) if isinstance(name, ast.Name)]
-    return []
+@cache
+def _uses(definition: str) -> frozenset[str]:
+    return _globals_in(ast.parse(definition))
 
 
 def _globals_in(tree: ast.AST) -> frozenset[str]:
@@ -102,7 +94,7 @@ def prelude_for(code: str) -> Prelude:
     while waiting:
         if (name := waiting.pop()) not in needed:
             needed.add(name)
-            waiting.extend(definitions[name].uses if name in definitions else ())
+            waiting.extend(_uses(definitions[name]) if name in definitions else ())
     modules: dict[str, list[str]] = {}
     for module, name in sorted(imports[name] for name in needed & imports.keys()):
         modules.setdefault(f"from {module} import " if name else f"import {module}", []).append(
@@ -112,5 +104,5 @@ def prelude_for(code: str) -> Prelude:
     ordered = sorted(modules.items(), key=lambda item: item[0].startswith("from"))
     statements = [start + ", ".join(names) for start, names in ordered]
     standard = [s for s in statements if re.split("[ .]", s)[1] in sys.stdlib_module_names]
-    sources = dict.fromkeys(one.source for name, one in definitions.items() if name in needed)
+    sources = dict.fromkeys(source for name, source in definitions.items() if name in needed)
     return Prelude(standard, [s for s in statements if s not in standard], list(sources))

@@ -38,6 +38,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # folding a template's constants takes longer than it saves
     )
     environment.filters.update(literal=literal, listed=listed, targets=targets, prose=prose)
     environment.filters.update(as_tuple=tuple, lookup=lambda key, table: table[key])

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from symhoa.data.samples import Array
-from symhoa.inference import HIGHER_ORDER, Question, Scalar
 from symhoa.inference import statuses as answers
 from symhoa.inference.directional.covariance import (
     Structure,
@@ -16,6 +15,9 @@ from symhoa.inference.directional.covariance import (
     structure_test,
 )
 from symhoa.inference.directional.joint import Joint, joint_test
+from symhoa.inference.directional.outcomes import joint_pvalues, joint_statuses
+from symhoa.inference.question import HIGHER_ORDER, Question
+from symhoa.inference.scalar import Scalar
 from symhoa.inference.simulation.refits import Heights, Restriction, Truth, refit_both
 from symhoa.likelihood.interface import Likelihood, Sampler
 from symhoa.solve.diagnosis import CONVERGED
@@ -160,7 +162,7 @@ class JointJob:
     def outcomes(self, estimate: Estimate) -> Outcomes:
         null = fit_null(estimate, self.hypothesis)
         joint = joint_test(estimate, null)
-        return _of_joint(joint, answers.joint_statuses(estimate, null.at.outcome, joint))
+        return _of_joint(joint, joint_statuses(estimate, null.at.outcome, joint))
 
 
 @dataclass(frozen=True)
@@ -197,5 +199,5 @@ class CovarianceJob:
 
 
 def _of_joint(joint: Joint, status: Array) -> Outcomes:
-    pvalues = answers.joint_pvalues(joint)
+    pvalues = joint_pvalues(joint)
     return Outcomes(pvalues, dict.fromkeys(pvalues, status), joint.w)
