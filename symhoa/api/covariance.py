@@ -182,17 +182,17 @@ def covariance_test(
 
 
 def _read(source: Any, columns: Any, square: bool) -> tuple[Array, tuple[str, ...], list[str]]:
-    if isinstance(source, list | tuple | np.ndarray) and not getattr(
-        getattr(source, "dtype", None), "names", None
-    ):
+    has_fields = isinstance(source, np.ndarray) and source.dtype.names
+    if isinstance(source, list | tuple | np.ndarray) and not has_fields:
         try:
-            source = {
-                str(j): column for j, column in enumerate(np.array(source, dtype=float, ndmin=2).T)
-            }
+            values = np.array(source, dtype=float, ndmin=2)
         except (TypeError, ValueError):
             raise DataError(
                 "The array must be a rectangle of numbers, with a column for each variable."
             ) from None
+        source = {str(j): column for j, column in enumerate(values.T)}
+        if columns is None and values.ndim == 2 and values.size and not square:
+            return values, tuple(source), []
     table = read_table(source)
     names = tuple(table.find(str(name)) or str(name) for name in as_list(columns)) or table.names
     arrays = [table.numbers(name) for name in names]

@@ -19,6 +19,11 @@ def batch_major(sets: int, rows: int) -> bool:
     return rows <= _SHORT_SAMPLE and sets >= _LONGER_BY * rows
 
 
+def in_best_order(array: Array) -> Array:
+    """A copy of an array that ends in (data sets, rows), with the faster of those innermost."""
+    return array.mT.copy().mT if batch_major(*array.shape[-2:]) else array.copy()
+
+
 def taken(array: Array, index: Array) -> Array:
     """Some elements of a batch. If the batch axis is the fastest in memory, it stays so."""
     if array.ndim > 1 and array.strides[0] == array.itemsize:

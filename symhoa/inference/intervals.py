@@ -201,15 +201,22 @@ def profile_grid(scalar: Scalar, count: int) -> Array:
     """For a single case: values that span the intervals by r and by r*, about evenly in r."""
     centre, error = scalar.centre[0], scalar.error[0]
 
-    def distances(method: str, z: float) -> Array:
-        other = Scalar(scalar.estimate, replace(scalar.question, method=method))
-        reached = find_limits(other, np.zeros(2, dtype=int), _SIDES, z)
-        away = _SIDES * (reached.x - centre) / error
-        return np.where(reached.end == End.FOUND, away, np.minimum(away, 2 * z))
-
-    knots = np.array([distances("r", _GRID_REACH * k / 3) for k in (1, 2, 3)])
-    knots[-1] = np.maximum(knots[-1], distances("rstar", _GRID_REACH))
+    by_r = Scalar(scalar.estimate, replace(scalar.question, method="r"))
+    by_rstar = Scalar(scalar.estimate, replace(scalar.question, method="rstar"))
+    knots = _distances(by_r, _GRID_REACH * np.arange(1, 4) / 3)
+    knots[-1] = np.maximum(knots[-1], _distances(by_rstar, np.array([_GRID_REACH]))[0])
     knots = np.arcsinh(np.maximum.accumulate(knots) * _APART)
     knots = np.r_[-knots[::-1, 0], 0, knots[:, 1]]
     spaced = np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(knots)), knots)
     return scalar.natural(centre + error * np.sinh(spaced))
+
+
+def _distances(scalar: Scalar, deviates: Array) -> Array:
+    """For each deviate, how many standard errors away its two limits are; bounded where lost."""
+    z, side = deviates.repeat(2), np.tile(_SIDES, len(deviates))
+    cases = np.zeros(len(z), dtype=int)
+    reached = solve_limits(scalar, cases, side, z) if scalar.regular[0] else Reached.nothing(len(z))
+    for pair in z == np.unique(z[reached.end != End.FOUND])[:, None]:
+        reached.put(pair, find_limits(scalar, cases[pair], _SIDES, z[pair][0]))
+    away = side * (reached.x - scalar.centre) / scalar.error
+    return np.where(reached.end == End.FOUND, away, np.minimum(away, 2 * z)).reshape(-1, 2)

@@ -51,7 +51,7 @@ class _Last(NamedTuple):
 
 
 def solve_limits(
-    scalar: Scalar, cases: Array, side: Array, z: float, past_pole: bool = False
+    scalar: Scalar, cases: Array, side: Array, z: Array | float, past_pole: bool = False
 ) -> Reached:
     """The lower (``side`` -1) or upper (1) limit of each case, where the maximum is regular.
 
@@ -63,7 +63,7 @@ def solve_limits(
     origin, active, zeros = profile.origin.at, np.arange(len(cases)), np.zeros(len(cases))
     last = _Last(origin.u[cases], zeros, zeros, zeros, zeros + np.inf)
     move = origin.tangent[cases] * (side * z * scalar.error[cases])[:, None]
-    unchecked = []
+    unchecked, goal = [], z + zeros
     for _ in range(_PASSES):
         points = profile.visit(cases, last.u + move)
         at, x = points.at, points.x[:, 0]
@@ -80,7 +80,7 @@ def solve_limits(
         secant, blur = (c - last.c) / (size - last.size), _SENSITIVITY * last.off / travelled
         clean = (blur < _CLEAN_SECANT) & (travelled > _ACCURACY)
         c_slope = np.where(clean, secant, last.c_slope)
-        wanted = (z - size - c) / (1 + c_slope)  # the change in |r|
+        wanted = (goal - size - c) / (1 + c_slope)  # the change in |r|
         wanted = np.minimum(np.maximum(wanted, -_LONGEST_STEP), _LONGEST_STEP)
         shift = -wanted * size / slope  # the change in ψ, since d|r|/dψ = -(dℓ/dψ)/|r|
         error = np.abs(wanted) * np.fmin(travelled + blur, 1) + _SENSITIVITY * off
@@ -102,7 +102,7 @@ def solve_limits(
         if not left.any():
             break
         active, cases, side, move = active[left], cases[left], side[left], move[left]
-        last = _Last(*(array[left] for array in last))
+        last, goal = _Last(*(array[left] for array in last)), goal[left]
     if unchecked:  # where the profile may have other branches, none must be higher at the limit
         numbers, parts = zip(*unchecked)
         higher = profile.improve(Points.joined(parts), quick=True)

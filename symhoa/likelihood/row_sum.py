@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symhoa.data.samples import Array, Sample, batch_major, pick
+from symhoa.data.samples import Array, Sample, in_best_order, pick
 from symhoa.errors import FitError
 from symhoa.likelihood.canonical import Components, Tangent
 from symhoa.likelihood.cumulative import can_share, shared_directions
@@ -217,10 +217,7 @@ class RowSum(Likelihood):
         weigh: bool = True,
     ) -> Tangent:
         """Bring in the weights, and the chain rule from the links to the linear predictors."""
-        directions = self.weighted(directions, slice(None)) if weigh else directions
-        directions = (
-            directions.mT.copy().mT if batch_major(*directions.shape[2:]) else directions.copy()
-        )
+        directions = in_best_order(self.weighted(directions, slice(None)) if weigh else directions)
         for a, slopes in enumerate(self.coordinates.links(u).slopes):
             if slopes is not None:
                 directions[a] *= slopes[0]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from symhoa.data.samples import Array
+from symhoa.data.samples import Array, in_best_order
 from symhoa.errors import FitError, SpecError
 from symhoa.likelihood.canonical import Tangent
 from symhoa.likelihood.draws import pivots_at, responses_at, sampled, vector_pivots
@@ -60,7 +60,8 @@ class Serial(RowSum):
             own.append(moves[..., None] * basis[:, None])
         directions = propagated(np.concatenate(own, axis=-1), shifts[..., k:], sample.sources)
         by_y = self._slopes(directions.shape[2])
-        return SerialTangent(coordinates, by_y, directions.transpose(3, 2, 0, 1), "directions")
+        directions = in_best_order(directions.transpose(3, 2, 0, 1))
+        return SerialTangent(coordinates, by_y, directions, "directions")
 
     def responses(
         self,
