@@ -305,7 +305,7 @@ def test_widely_spread_counts_are_summed_accurately(mean, size):
     y = np.random.default_rng(10).negative_binomial(size, size / (size + mean), 30)
     fit = symhoa.fit("negative_binomial", y)
     mu, size = fit.estimates.values()
-    assert fit.expected_information()[0, 0] == approx(30 / (mu + mu**2 / size), rel=1e-7)
+    assert fit.expected_information()[0, 0] == approx(30 / (mu + mu**2 / size), rel=1e-7, abs=0)
 
 
 def test_a_normal_second_order_autoregression_is_least_squares():

@@ -58,7 +58,7 @@ def test_slow_sums():
     found = summed(lambda j, s: (-s * np.log(j), 1), 1, np.inf, s)
     np.testing.assert_allclose(np.exp(found), special.zeta(s), rtol=1e-13)
     found = summed(lambda j: (-np.log(j), np.power(-1.0, j + 1)), 1, np.inf)
-    assert np.exp(found) == pytest.approx(np.log(2), rel=1e-14)
+    assert np.exp(found) == pytest.approx(np.log(2), rel=1e-14, abs=0)
 
 
 def test_a_sharp_far_peak_with_heavy_tails():

@@ -99,7 +99,7 @@ def test_a_maximum_at_the_edge_of_the_support():
     exact = np.mean(signed_w(exponentials) <= signed_w(ABRUPT[None]))
     found = symhoa.fit("gpd", ABRUPT).test("xi", 0, "less")
     assert (found.method, found.bootstrap.failed) == ("bootstrap", 0)
-    assert found.pvalue == approx(exact, abs=4 * np.sqrt(2) * found.bootstrap.error)
+    assert found.pvalue == approx(exact, abs=3 * np.sqrt(2) * found.bootstrap.error)
 
 
 def test_a_side_stays_open_where_the_profile_levels_off():
