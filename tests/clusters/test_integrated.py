@@ -1,5 +1,7 @@
 """A random intercept in any model, against integrals by a fine trapezoidal rule."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +168,19 @@ def test_an_integrand_that_ends_in_a_cliff_gets_more_nodes_or_a_warning(monkeypa
     with pytest.warns(symhoa.SymhoaWarning) as said:
         symhoa.fit("binomial", rows, formulas="y ~ 1 + (1 | g)", fixed={"p[sd(1|g)]": 4})
     assert any("has not settled" in str(warning.message) for warning in said)
+
+
+def test_residuals_are_those_of_the_rows_given_their_predicted_intercepts():
+    fit = symhoa.fit("weibull", ROWS, formulas="time ~ x + (1 | g)")
+    a, b, k, _ = fit.estimates.values()
+    scale = np.exp(a + b * X + fit.random_effects().estimate[ROWS.g])
+    exact = stats.norm.ppf(stats.weibull_min.cdf(ROWS.time, k, scale=scale))
+    assert fit.residuals().values == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(("model", "response"), [("normal", "level"), ("poisson", "count")])
+def test_a_clustered_likelihood_reaches_another_process_whole(model, response):
+    fit = symhoa.fit(model, ROWS, formulas=f"{response} ~ x + (1 | g)")
+    estimate = fit._fitted.estimate
+    sent = pickle.loads(pickle.dumps(estimate.likelihood))
+    assert sent.value(estimate.best.u, FIRST) == pytest.approx([fit.loglik], rel=1e-12)

@@ -81,3 +81,13 @@ def test_a_joint_test_gives_the_likelihood_ratio_and_its_bootstrap():
     exact = stats.f_oneway(*means.reshape(3, 3).T).pvalue  # the layout is balanced
     assert np.isnan(found.p_directional)
     assert found.p_bootstrap == pytest.approx(exact, abs=3 * np.sqrt(exact * (1 - exact) / 1999))
+
+
+def test_the_expected_information_of_a_balanced_layout(published):
+    fit = symhoa.fit("normal", published("dyestuff"), formulas="Yield ~ (1 | Batch)")
+    (_, sigma, tau), groups, n = fit.estimates.values(), 6, 5
+    # A group's mean has the variance total/n, and its n - 1 contrasts have σ².
+    total, slopes = sigma**2 + n * tau**2, np.array([0, 2 * sigma, 2 * n * tau])
+    exact = np.outer(slopes, slopes) / (2 * total**2)
+    exact += np.diag([n / total, 2 * (n - 1) / sigma**2, 0])
+    assert fit.expected_information() == pytest.approx(groups * exact)

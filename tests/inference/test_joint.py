@@ -293,3 +293,24 @@ def test_a_line_is_integrated_though_the_solver_gives_out_just_short_of_a_fold()
         found = directional_pvalue(integrand, 3, np.array([5.0]), origin, at_one, np.zeros(1, bool))
     assert np.exp(found.log_p[0]) == approx(mass(1) / mass(0), rel=1e-5)
     assert found.t_max[0] == approx(2.5)
+
+
+@pytest.mark.parametrize("rho", [-0.3, 0.2, 0.8])
+def test_in_a_series_one_constraint_gives_the_tail_of_r_on_its_own_side(rho):
+    y = symhoa.simulate("ar1", {"alpha": 0, "rho": 0.5, "sigma": 1}, 25, seed=1)["y"][0]
+    fit, null = symhoa.fit("ar1", y), symhoa.fit("ar1", y, fixed={"rho": rho}).estimates
+    series = symhoa.simulate("ar1", null | {"rho": rho}, 25, 10_000, data={"y": y[:1]}, seed=2)
+    simulated, observed = (
+        one.test("rho", rho, method="r").r for one in (symhoa.fit_many("ar1", series), fit)
+    )
+    exact = np.mean(simulated / observed > 1) / np.mean(simulated / observed > 0)
+    # The simulation's own error is up to 8%.
+    assert fit.joint_test(constraints=f"rho = {rho}").p_directional == approx(exact, rel=0.15)
+
+
+def test_a_cycle_in_the_precision_matches_the_sample_covariance_along_its_edges():
+    rows, apart = np.random.default_rng(1).normal(size=(30, 8)), np.subtract.outer(*[range(8)] * 2)
+    edges = np.isin(apart % 8, [0, 1, 7])
+    test = symhoa.covariance_test(rows, zeros=np.argwhere(~edges).tolist(), scale="precision")
+    assert test.fitted[edges] == approx(np.cov(rows.T)[edges])
+    assert np.abs(np.linalg.inv(test.fitted)[~edges]).max() < 1e-9

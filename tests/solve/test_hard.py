@@ -9,6 +9,7 @@ from pytest import approx
 from scipy import optimize, special, stats
 
 import symhoa
+from symhoa.inference.limit_ends import Reached
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhoa.SymhoaWarning")
 HALF = stats.chi2.ppf(0.95, 1) / 2
@@ -146,7 +147,12 @@ def test_rstar_says_when_it_falls_back_on_r():
     assert any("comes from r" in warning for warning in result.warnings)
 
 
-def test_fiellers_problem_gives_two_half_lines():
+@pytest.mark.parametrize("by_newton", [True, False])
+def test_fiellers_problem_gives_two_half_lines(by_newton, monkeypatch):
+    if not by_newton:  # the far piece is then found by stepping over the pole
+        monkeypatch.setattr(
+            "symhoa.inference.pieces.solve_limits", lambda *_, **__: Reached.nothing(1)
+        )
     y = np.array([-0.5, 1.2, 0.3, 2.0, -1.0, 1.5])
     fit = symhoa.fit("normal", y)
     for method in ("r", "rstar"):
