@@ -78,6 +78,11 @@ def test_every_package_is_listed_for_the_wheel():
     }
 
 
+def test_results_that_are_not_yet_imported_are_listed_for_help():
+    script = "import symhoa.report.results as r; print(r.Terms.__name__, 'Interval' in dir(r))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "Terms True\n"
+
+
 def test_a_catalogue_model_needs_no_compiler():
     script = """
 import sys, symhoa

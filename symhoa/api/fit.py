@@ -3,8 +3,6 @@
 A question's own code is imported when it is first asked, so that a short script starts quickly.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -106,7 +104,7 @@ class Fit(BaseFit):
         """What a reader of this fit should know."""
         return summary.warnings_of_fit(self._fitted)
 
-    def summary(self) -> results.Summary:
+    def summary(self) -> "results.Summary":
         """The estimates as a result, which is how a fit shows itself.
 
         Returns
@@ -141,7 +139,7 @@ class Fit(BaseFit):
         continuity: bool | float = False,
         alternative: str = "two-sided",
         **simulation: Any,
-    ) -> results.Interval:
+    ) -> "results.Interval":
         """A confidence set with equal tails or one side, or with a prior a credible set.
 
         Parameters
@@ -196,7 +194,7 @@ class Fit(BaseFit):
         *,
         continuity: bool | float = False,
         **simulation: Any,
-    ) -> results.Test:
+    ) -> "results.Test":
         """Test ``interest = value``.
 
         Parameters
@@ -258,7 +256,7 @@ class Fit(BaseFit):
 
     def significance(
         self, interest: Any, values: Any = None, at: dict[str, Any] | None = None, prior: Any = None
-    ) -> results.Significance:
+    ) -> "results.Significance":
         """The p-value function of an interest, by Wald, r and r*.
 
         Parameters
@@ -284,7 +282,7 @@ class Fit(BaseFit):
 
     def profile(
         self, interest: Any, values: Any = None, at: dict[str, Any] | None = None
-    ) -> results.ProfileLikelihood:
+    ) -> "results.ProfileLikelihood":
         """The profile and the modified profile log-likelihood, and the maximum of the latter.
 
         Parameters
@@ -314,7 +312,7 @@ class Fit(BaseFit):
 
     def table(
         self, level: float = 0.95, method: str = "auto", **simulation: Any
-    ) -> results.Coefficients:
+    ) -> "results.Coefficients":
         """Every coefficient with its interval, and the two-sided p-value of 0.
 
         Parameters
@@ -348,7 +346,7 @@ class Fit(BaseFit):
         *,
         parameter: str | None = None,
         **simulation: Any,
-    ) -> results.Contrasts:
+    ) -> "results.Contrasts":
         """The difference between each pair of a factor's levels, on the scale of the link.
 
         Parameters
@@ -388,7 +386,7 @@ class Fit(BaseFit):
         *,
         alternative: str = "two-sided",
         **simulation: Any,
-    ) -> results.Curve:
+    ) -> "results.Curve":
         """An interest over a covariate or an argument, with a pointwise band.
 
         Parameters
@@ -424,7 +422,7 @@ class Fit(BaseFit):
         *,
         alternative: str = "two-sided",
         **simulation: Any,
-    ) -> results.Interval:
+    ) -> "results.Interval":
         """The dose, temperature or time at which an equation holds.
 
         Parameters
@@ -461,7 +459,7 @@ class Fit(BaseFit):
         level: float = 0.95,
         alternative: str = "two-sided",
         **simulation: Any,
-    ) -> results.Prediction:
+    ) -> "results.Prediction":
         """Limits for a new observation, which allow for the error in the estimates.
 
         Parameters
@@ -488,7 +486,7 @@ class Fit(BaseFit):
         options = check_options("auto", level, alternative, simulation)
         return answer(predict, self._fitted, at, options)
 
-    def random_effects(self) -> results.RandomEffects:
+    def random_effects(self) -> "results.RandomEffects":
         """The predicted effect of each cluster, or of each study in a meta-analysis.
 
         Returns
@@ -515,7 +513,7 @@ class Fit(BaseFit):
         *,
         method: str = "auto",
         **simulation: Any,
-    ) -> results.JointTest:
+    ) -> "results.JointTest":
         """The likelihood ratio, Skovgaard's w* and the directional test of a vector hypothesis.
 
         Parameters
@@ -548,7 +546,7 @@ class Fit(BaseFit):
             joint.single_joint_test, self._fitted, stated, method, simulation_of(simulation)
         )
 
-    def drop1(self, method: str = "auto", **simulation: Any) -> results.Terms:
+    def drop1(self, method: str = "auto", **simulation: Any) -> "results.Terms":
         """Test each term that can be dropped from a formula: those in no higher interaction.
 
         Parameters
@@ -573,7 +571,7 @@ class Fit(BaseFit):
     # Checking the model and the methods.
 
     @np.errstate(all="ignore")
-    def residuals(self) -> results.Residuals:
+    def residuals(self) -> "results.Residuals":
         """Quantile residuals, which are about standard normal if the model is right.
 
         Returns
@@ -657,7 +655,7 @@ class Fit(BaseFit):
         executor: Any = None,
         progress: bool | None = None,
         sampler: Sampler | None = None,
-    ) -> results.Calibration:
+    ) -> "results.Calibration":
         """Simulate under the constrained fit, and see how accurate each method is.
 
         Parameters
@@ -692,7 +690,7 @@ class Fit(BaseFit):
 
     # Formulas, pictures and pages.
 
-    def derive(self) -> Derivation:
+    def derive(self) -> "Derivation":
         """The formulas of the model as it was fitted, with any equations and random effects.
 
         Returns
@@ -712,7 +710,7 @@ class Fit(BaseFit):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: "Axes | None" = None,
         *,
         kind: str = "residuals",
         interest: Any = None,
@@ -722,7 +720,7 @@ class Fit(BaseFit):
         method: str = "auto",
         prior: Any = None,
         **simulation: Any,
-    ) -> Axes:
+    ) -> "Axes":
         """Draw the fit with its data.
 
         Parameters

@@ -1,7 +1,5 @@
 """The object that `symhoa.fit_many` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -71,7 +69,7 @@ class Fits(BaseFit):
         """What a reader of these fits should know."""
         return summary.warnings_of_batch(self._batch)
 
-    def summary(self) -> results.Summary:
+    def summary(self) -> "results.Summary":
         """The estimates as a result, which is how the fits show themselves.
 
         Returns
@@ -103,7 +101,7 @@ class Fits(BaseFit):
         *,
         continuity: bool | float = False,
         alternative: str = "two-sided",
-    ) -> results.Interval:
+    ) -> "results.Interval":
         """A confidence set for each data set.
 
         Parameters
@@ -134,7 +132,7 @@ class Fits(BaseFit):
         prior: Any = None,
         *,
         continuity: bool | float = False,
-    ) -> results.Test:
+    ) -> "results.Test":
         """Test ``interest = value`` in each data set.
 
         Parameters
@@ -189,7 +187,7 @@ class Fits(BaseFit):
 
     def joint_test(
         self, null: Any = None, constraints: Any = None, at: dict[str, Any] | None = None
-    ) -> results.JointTest:
+    ) -> "results.JointTest":
         """Test a vector hypothesis in each data set.
 
         Parameters

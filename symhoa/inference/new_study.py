@@ -19,7 +19,7 @@ _LOG_TAU = np.arange(-14, 22, 0.1)
 _STEPS = 6
 #: A step in the coordinates, in standard errors, for the slope of the new study's mean.
 _DIFFERENCE = 1e-4
-#: A quantile is found to this share of the least sd. The sds span 16 powers of ten, so the search
+#: A quantile is found to this share of the least sd. The sds span many powers of ten, so the search
 #: may need more passes than SciPy's default.
 _ACCURACY, _MOST_PASSES = 1e-10, 500
 

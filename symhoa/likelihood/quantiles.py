@@ -27,7 +27,7 @@ _DRAWS_PER_TABLE = 128
 _LOGIT_TOLERANCE, _NEWTON_STEPS = 1e-8, 40
 #: Counts are added up in runs of these lengths. Beyond them a table is quicker.
 _RUNS = (2, 4, 8, 16, 32, 64, 128)
-#: A run holds no more counts than this in all, since each has its temporary arrays.
+#: No further run is tried if the rows that are left held this many counts in the last one.
 _MOST_ADDED = _MOST_COUNTS // 8
 
 

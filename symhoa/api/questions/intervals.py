@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symhoa.api import wording
+from symhoa.api.answering import warn
 from symhoa.api.expressions.vocabulary import cluster_notes
 from symhoa.api.fitting.batch import Batch
 from symhoa.api.fitting.fitted import Fitted
@@ -101,12 +102,14 @@ class Median(Result):
 def median(fitted: Fitted, asked: Asked) -> Median:
     """See `Fit.median_unbiased`."""
     value = median_unbiased(scalar_of(fitted, asked, usable=True)).item()
+    caveats = wording.caveats(fitted.estimate, asked.options.method)
     if np.isnan(value):
+        warn(caveats)
         raise FitError(
             f"No value of {asked.text} was found at which r* is 0. Plot its significance function "
             "to see why."
         )
-    return Median(value=value, warnings=(*wording.caveats(fitted.estimate, asked.options.method),))
+    return Median(value=value, warnings=tuple(caveats))
 
 
 def medians(batch: Batch, asked: Asked) -> Median:

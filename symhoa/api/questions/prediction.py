@@ -21,6 +21,7 @@ from symhoa.inference.prediction import GRID, Calibrated, value_with_score
 from symhoa.inference.statuses import FAILED, OPEN
 from symhoa.likelihood.gaussian.studies import known_error, shared_tau
 from symhoa.likelihood.new_cluster import NewCluster
+from symhoa.report.progress import progress
 from symhoa.report.results import MonteCarlo, Prediction
 from symhoa.solve.diagnosis import CONVERGED
 
@@ -54,7 +55,8 @@ def predict(fitted: Fitted, at: Any, options: Options) -> Prediction:
         for k in range(int(np.prod(shape)))
     ]
     sought, tails = options.sought, np.array([options.tail, 1 - options.tail])
-    found, record = _limits(fitted.unweighted, settings, tails[sought], options.simulation)
+    with progress("Predicting"):
+        found, record = _limits(fitted.unweighted, settings, tails[sought], options.simulation)
     ends = np.array(model.spec.response[model.responses[0]][:2])
     limits, error = np.tile(ends, (len(found), 1)), np.zeros((len(found), 2))
     limits[:, sought], error[:, sought] = [f.limits for f in found], [f.error for f in found]

@@ -69,3 +69,7 @@ def __getattr__(name: str) -> Any:
     home = _HOMES.get(name, f"results.{name.lower()}")
     globals()[name] = getattr(importlib.import_module(f"symhoa.report.{home}"), name)
     return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__
