@@ -46,6 +46,7 @@ def test_a_count_is_near_its_conditional_limits(counts):
     found, y = symhoa.fit("poisson", counts).predict(), np.arange(60)
     total = sum(counts) + y
     tail = np.minimum(stats.binom.cdf(y, total, 1 / 6), stats.binom.sf(y - 1, total, 1 / 6))
+    # The two methods round to whole counts, so they may land on neighbouring ones.
     assert [found.lower, found.upper] == pytest.approx(y[tail > 0.025][[0, -1]], abs=1)
     assert found.lower % 1 == found.upper % 1 == 0
 

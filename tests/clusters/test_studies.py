@@ -69,6 +69,7 @@ def test_a_new_cluster_of_large_counts_gets_the_limits_of_their_logarithms():
     fit = symhoa.fit("poisson", {"y": y, "g": np.arange(8)}, formulas="y ~ (1 | g)")
     found, logs = fit.predict(replicates=300), np.log(y)
     exact = stats.t.interval(0.95, 7, logs.mean(), logs.std(ddof=1) * np.sqrt(9 / 8))
+    # The logs are only nearly normal, and 300 replicates leave an error of their own.
     assert np.log([found.lower, found.upper]) == pytest.approx(exact, abs=0.15)
 
 

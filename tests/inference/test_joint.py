@@ -161,6 +161,7 @@ def test_w_star_only_in_a_full_family():
     curved = symhoa.fit("gamma", data, formulas="log(mu) ~ x + C(g)").joint_test("mu ~ x")
     full = symhoa.fit("gamma", data, formulas="log(mu) ~ C(g)").joint_test("mu ~ 1")
     assert np.isnan(curved.p_skovgaard) and "w*" in curved.notes[0]
+    # They are different tests, whose p-values are close but need not be equal.
     assert full.p_skovgaard == approx(full.p_directional, abs=0.02)
 
 

@@ -57,6 +57,7 @@ def test_known_coefficient_of_variation_against_the_exact_conditional():
 
     for theta in (0.5, 0.7, 1.2, 2.0):
         exact = integrate.quad(density, 0, 1 / theta)[0] / integrate.quad(density, 0, 20)[0]
+        # The tolerance is for the approximation's own error, in so small a sample.
         assert model.test("theta", theta, "less", "lugannani-rice").pvalue == approx(
             exact, abs=2e-3
         )
@@ -127,6 +128,7 @@ def test_gamma_hyperbola_against_the_exact_conditional():
 
     for theta in (0.7, 1.2, 2.2, 3.5):
         exact = mass(np.log(1.6 / theta)) / mass(10)
+        # The tolerance is for the approximation's own error, with a single pair.
         assert model.test("theta", theta, "less").pvalue == approx(exact, abs=1e-3)
 
 

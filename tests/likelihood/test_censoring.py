@@ -126,6 +126,7 @@ def test_tail_errors_with_a_fixed_censoring_time(share):
     y, end = np.random.default_rng(1).weibull(1.5, (10_000, 20)), (-np.log(share)) ** (1 / 1.5)
     fits = symhoa.fit_many("weibull", {"y": np.minimum(y, end), "alive": y > end}, censored="alive")
     p = fits.test("b10", (-np.log(0.9)) ** (1 / 1.5), "less").pvalue
+    # With 10,000 samples, 0.005 is 3.2 standard errors.
     assert (np.mean(p < 0.025), np.mean(p > 0.975)) == approx((0.025, 0.025), abs=0.005)
 
 

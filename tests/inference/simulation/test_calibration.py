@@ -64,6 +64,7 @@ def test_the_covariance_test_calibrates():
 def test_failed_replicates_are_counted():
     with pytest.warns(symhoa.SymhoaWarning, match="no answer"):
         result = symhoa.fit("poisson", [1, 0, 1]).calibrate("mu", 0.5, replicates=1000, seed=4)
+    # A replicate has no event with the chance exp(-1.5). 45 is 3.4 standard errors of that count.
     assert result.failures["rstar"] == {"boundary": approx(1000 * np.exp(-1.5), abs=45)}
     assert result.failures["r"] == {}
 
